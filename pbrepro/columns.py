@@ -1,0 +1,147 @@
+"""Find one column of a user's table, and read it as numbers, events or categories."""
+
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pbrepro.errors import InputError
+from pbrepro.risksets import Array
+
+EVENT_WORDS = {
+    **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
+    **dict.fromkeys(["0", "false", "f", "no", "n"], False),
+}
+
+
+def fold(name: Hashable) -> str:
+    return " ".join(str(name).split()).casefold()
+
+
+def locate(data: pd.DataFrame, name: Hashable) -> Hashable:
+    """The column with this name, or else the one that differs only in spacing and case."""
+    found = [c for c in data.columns if str(c) == str(name)]
+    found = found or [c for c in data.columns if fold(c) == fold(name)]
+    if len(found) > 1:
+        raise InputError(f"{len(found)} columns answer to the name {name!r}. Rename all but one.")
+    if not found:
+        names = {fold(c): c for c in data.columns}
+        nearest = get_close_matches(fold(name), names, 1)
+        hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
+        raise InputError(f"There is no column {name!r}. {hint}The columns are {some(data)}.")
+    return found[0]
+
+
+def some(values: Iterable[Any], most: int = 12) -> str:
+    values = list(values)
+    shown = ", ".join(_shown(value) for value in values[:most])
+    return shown + (f" and {len(values) - most:,} more" if len(values) > most else "")
+
+
+def _shown(value: Any) -> str:
+    value = value.item() if isinstance(value, np.generic) else value
+    return f"{value:.15g}" if isinstance(value, float) else repr(value)
+
+
+def require(good: Array, column: pd.Series, fault: str, remedy: str) -> None:
+    """Raise an error that shows the first cells that are not `good`, if there are any."""
+    if good.all():
+        return
+    bad, unit = column[~good], "line" if column.index.name == "line" else "row"
+    cells = ", ".join(f"{_shown(v)} in {unit} {label}" for label, v in bad.iloc[:3].items())
+    more = f" and {len(bad) - 3:,} more" if len(bad) > 3 else ""
+    raise InputError(f"{column.name!r} {fault}: {cells}{more}. {remedy}")
+
+
+def is_missing(column: pd.Series) -> Array:
+    missing = column.isna().to_numpy(bool)
+    if types.is_numeric_dtype(column):  # a nullable float can hold NaN beside its own NA
+        return missing | (column != column).to_numpy(bool, na_value=True)
+    blank = [v for v in column.dropna().unique() if isinstance(v, str) and not v.strip()]
+    return missing | column.isin(blank).to_numpy(bool) if blank else missing
+
+
+def _parsed(column: pd.Series) -> Array:
+    """The cells as floats, with NaN for those that are not numbers."""
+    if column.dtype.kind in "Mmc" or isinstance(column.dtype, pd.PeriodDtype):
+        raise InputError(
+            f"{column.name!r} holds {column.dtype} values. Convert it to plain numbers first, for "
+            "instance to days by (end - start).dt.days."
+        )
+    if types.is_numeric_dtype(column):
+        return column.to_numpy(float)
+    codes, values = pd.factorize(column)
+    return pd.to_numeric(np.asarray(values, object), errors="coerce").astype(float)[codes]
+
+
+def numbers(column: pd.Series) -> Array:
+    values = _parsed(column)
+    require(~np.isnan(values), column, "should hold numbers, but has", "Correct or empty the cell.")
+    require(np.isfinite(values), column, "has infinite values", "Correct or drop those rows.")
+    return values
+
+
+def is_categorical(column: pd.Series, declared: bool) -> bool:
+    """Whether a column holds categories. Numbers with a few mistyped cells are an error.
+
+    Where the user has `declared` categories, only a rare exception among numbers is a slip.
+    """
+    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
+        return not types.is_numeric_dtype(column)
+    numeric = ~np.isnan(_parsed(column))
+    if numeric.all():
+        text = types.infer_dtype(column) == "string"
+        if text and not declared:
+            raise InputError(
+                f"{column.name!r} holds numbers stored as text. Convert it with pd.to_numeric, or "
+                f"write C({column.name}) if they are categories."
+            )
+        return text
+    if numeric.mean() >= 0.5 and not (declared and (~numeric).sum() > max(1, len(column) / 100)):
+        how = 'give it the "category" dtype' if declared else f"write C({column.name})"
+        remedy = f"Correct or empty the cell, or {how} if the values are categories."
+        require(numeric, column, "holds numbers, but also", remedy)
+    return True
+
+
+def categories(column: pd.Series) -> pd.Categorical:
+    """A column as categories, in its own order if it has one. Whole numbers lose their `.0`."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories().array
+    codes, values = pd.factorize(column)
+    values = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values.tolist()]
+    if len({isinstance(v, str) for v in values}) > 1:
+        values = [str(v) for v in values]
+    return pd.Categorical(values)[codes]
+
+
+def events(column: pd.Series, event_value: Any) -> Array:
+    codes, values = pd.factorize(column)
+    words = [_word(value) for value in values]
+    if event_value is not None:
+        is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
+        marks = [word == _word(event_value) for word in words]
+        if not any(marks):
+            raise InputError(
+                f"There are no events: event_value={event_value!r} is not among the values of "
+                f"{column.name!r}, which are {some(values)}."
+            )
+        return np.array(marks)[codes]
+    known = np.array([word in EVENT_WORDS for word in words])[codes]
+    if not known.all():
+        remedy = (
+            f"Its values are {some(sorted(values, key=str))}. Correct the cells, or say which "
+            "value marks an event with event_value (--event-value on the command line)."
+        )
+        require(known, column, "is not coded 0/1, true/false or yes/no", remedy)
+    return np.array([EVENT_WORDS[word] for word in words])[codes]
+
+
+def _word(value: Any) -> str:
+    try:
+        return f"{float(value) + 0.0:.17g}"
+    except (TypeError, ValueError):
+        return {"true": "1", "false": "0"}.get(fold(value), fold(value))

@@ -1,0 +1,39 @@
+"""How the kernels are compiled, and the notice that explains the first wait.
+
+Numba's cache does not see a change in a helper from another file, so kernels that call each
+other share a file.
+"""
+
+import logging
+from typing import Any
+
+from numba import njit
+from numba.core import event
+
+# Sums may be reordered, which lets loops vectorise, but infinities and NaN keep their meaning.
+kernel = njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cfunc_wrapper=True)
+helper = njit(
+    error_model="numpy",
+    fastmath={"contract", "reassoc", "nsz"},
+    no_cpython_wrapper=True,  # only kernels call it, and the wrapper takes time to compile
+    no_cfunc_wrapper=True,
+    _nrt=False,  # nothing is allocated, so arrays need no reference counts
+)
+
+
+class _Notice(event.Listener):
+    told = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.told and compilation.data["dispatcher"].__module__.startswith("pbrepro."):
+            self.told = True
+            logging.getLogger("pbrepro").warning(
+                "pbrepro is compiling its numerical code for this machine. This takes a few "
+                "seconds, once for each method; later runs start at once."
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

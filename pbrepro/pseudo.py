@@ -1,0 +1,63 @@
+"""Nowak's pseudo-complete sample: grouped times made continuous again with random numbers."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pbrepro import columns
+from pbrepro.errors import InputError
+from pbrepro.risksets import Array
+
+
+def pseudo_complete(
+    data: pd.DataFrame,
+    time: Hashable = "time",
+    *,
+    breaks: ArrayLike | None = None,
+    epsilon: float | None = None,
+    tail_mean: float = 1.0,
+    seed: int | np.random.Generator = 0,
+) -> pd.DataFrame:
+    """A copy of `data` in which each time, censored or not, is drawn anew within its class.
+
+    Parameters
+    ----------
+    breaks
+        The limits a₀ < a₁ < ... of the classes [a_(j-1), a_j), as in Nowak's section 2. A time is
+        drawn uniformly in its class. If the last limit is `inf`, a time in the last class is its
+        lower limit plus an exponential with mean `tail_mean`.
+    epsilon
+        For rounded times, as in his Example 4: t is drawn on (t - ε, t + ε), but not below zero.
+    """
+    if (breaks is None) == (epsilon is None):
+        raise InputError("Give either breaks, for classes, or epsilon, for rounded times.")
+    name = columns.locate(data, time)
+    times, rng = columns.numbers(data[name]), np.random.default_rng(seed)
+    columns.require(times >= 0, data[name], "has negative times", "Measure from an earlier origin.")
+    if epsilon is not None:
+        if not 0 < epsilon < np.inf:
+            raise InputError(f"epsilon must be positive, not {epsilon!r}.")
+        drawn = rng.uniform(np.maximum(times - epsilon, 0), times + epsilon)
+    else:
+        limits = np.asarray(breaks, float)
+        if limits.ndim != 1 or len(limits) < 2 or not (limits[1:] > limits[:-1]).all():
+            raise InputError("breaks must be two or more increasing numbers.")
+        if not (limits[0] >= 0 and 0 < tail_mean < np.inf):
+            raise InputError("breaks must not be negative, and tail_mean must be positive.")
+        inside = (limits[0] <= times) & (times < limits[-1])
+        columns.require(inside, data[name], "is outside the breaks", "End them with inf.")
+        drawn = within_classes(times, limits, tail_mean, rng)
+    result = data.copy()
+    result[name] = drawn
+    return result
+
+
+def within_classes(
+    times: Array, breaks: Array, tail_mean: float, rng: np.random.Generator
+) -> Array:
+    j = breaks.searchsorted(times, "right") - 1
+    width, u = np.diff(breaks)[j], rng.random(len(times))
+    tail = np.isinf(width)
+    return breaks[j] + np.where(tail, -tail_mean * np.log1p(-u), np.where(tail, 0, width) * u)

@@ -1,0 +1,52 @@
+"""Efron's approximation, which is also where the exact methods start."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pbrepro.newton import Estimate, Objective
+from pbrepro.risksets import Array, RiskSets
+from pbrepro.ties.approximate import Approximation
+from pbrepro.ties.method import Method
+from pbrepro.variance import robust
+
+
+@dataclass(frozen=True)
+class Efron(Method):
+    """Efron (1977): Cho, Hong and Du's (A.5), with the baseline given below it."""
+
+    name = "efron"
+    title = "Efron's approximation"
+    variances: ClassVar[tuple[str, ...]] = ("model", "observed", "robust")
+    takes_weights = True
+    takes_firth = True
+    thins: ClassVar[bool] = True  # the tied subjects' risk, as they fail one by one
+
+    def at(self, risk: RiskSets, beta: Array) -> Approximation:
+        return Approximation(risk, beta, self.thins)
+
+    def likelihood(self, risk: RiskSets) -> Objective:
+        return lambda beta: self.at(risk, beta).point
+
+    def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
+        if firth:
+            return super().estimate(risk, firth)
+        if self.name not in risk.memo:
+            risk.memo[self.name] = super().estimate(risk)
+        return risk.memo[self.name]
+
+    def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
+        return Approximation(risk, estimate.beta, self.thins, derivatives=False).hazard
+
+    def score_variance(self, risk: RiskSets, beta: Array, variance: str) -> Array | None:
+        return robust(risk, self.at(risk, beta).score_residuals()) if variance == "robust" else None
+
+
+@dataclass(frozen=True)
+class Refinement(Method):
+    """A method that costs more than Efron's for each step, and so starts from Efron's answer."""
+
+    def start(self, risk: RiskSets) -> Array:
+        efron = Efron().estimate(risk)
+        return efron.beta if efron.converged else np.zeros_like(efron.beta)

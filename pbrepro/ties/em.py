@@ -1,0 +1,58 @@
+"""Scheike and Sun's EM estimator."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbrepro.errors import InputError
+from pbrepro.newton import Estimate, Objective, newton
+from pbrepro.risksets import Array, RiskSets
+from pbrepro.ties.efron import Refinement
+from pbrepro.ties.orders import expected_score
+
+MAX_TIE = 500
+MAX_ITERATIONS = 1000
+
+
+@dataclass(frozen=True)
+class EM(Refinement):
+    """Scheike and Sun (2007): the root of score (4), with the variance from (6).
+
+    The weights (1) are as printed: they use the tied subjects' risk alone. A subject censored
+    at a tie is at risk throughout it. Ties of more than 500 are refused.
+
+    Parameters
+    ----------
+    iterate
+        Alternate the E-step (1) and the M-step (3) from β = 0, in place of solving (4) by
+        Newton's method. The answer is the same; the fit's `trace` shows the way there.
+    """
+
+    iterate: bool = False
+
+    name = "em"
+    title = "Scheike and Sun's EM"
+
+    def likelihood(self, risk: RiskSets) -> Objective:
+        if risk.failures.max() > MAX_TIE:
+            raise InputError(
+                f"The largest tie has {risk.failures.max():,.0f} events, and EM takes at most "
+                f'{MAX_TIE}. Use ties="marginal", which also sums over the orders within a tie '
+                "and takes any size."
+            )
+        return lambda beta: expected_score(risk, beta)[0]
+
+    def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
+        if not self.iterate:
+            return super().estimate(risk)
+        score, trace, settled = self.likelihood(risk), [np.zeros(risk.x.shape[1])], False
+        while not settled and len(trace) <= MAX_ITERATIONS:
+            m_step = newton(lambda beta: expected_score(risk, beta, trace[-1])[0], trace[-1])
+            trace.append(m_step.beta)
+            if not m_step.converged:
+                break
+            settled = bool(np.abs(trace[-1] - trace[-2]).max() < 1e-10)
+        return Estimate(trace[-1], score(trace[-1]), settled, trace)
+
+    def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
+        return expected_score(risk, estimate.beta)[1]
