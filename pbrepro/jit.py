@@ -10,15 +10,16 @@ from typing import Any
 from numba import njit
 from numba.core import event
 
-# Sums may be reordered, which lets loops vectorise, but infinities and NaN keep their meaning.
-kernel = njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"}, _nrt=False, no_cfunc_wrapper=True)
-helper = njit(
-    error_model="numpy",
-    fastmath={"contract", "reassoc", "nsz"},
-    no_cpython_wrapper=True,  # only kernels call it, and the wrapper takes time to compile
-    no_cfunc_wrapper=True,
-    _nrt=False,  # nothing is allocated, so arrays need no reference counts
-)
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    # Sums may be reordered, which lets loops vectorise, but infinity and NaN keep their meaning.
+    "fastmath": {"contract", "reassoc", "nsz"},
+    # Callers allocate every array, so compiled code need not count references.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+kernel = njit(cache=True, **_OPTIONS)
+helper = njit(no_cpython_wrapper=True, **_OPTIONS)  # only kernels call it; it compiles sooner
 
 
 class _Notice(event.Listener):

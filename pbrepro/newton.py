@@ -83,7 +83,7 @@ def _direction(point: Point) -> tuple[Array, float]:
     return step, step.dot(point.score)
 
 
-def with_firth(objective: Objective) -> Objective:
+def with_firth(objective: Objective, basis: Array) -> Objective:
     """Add Firth's (1993) penalty, half the log determinant of the information.
 
     The penalty's gradient and Hessian need the third and fourth derivatives only as contracted
@@ -91,6 +91,7 @@ def with_firth(objective: Objective) -> Objective:
     along its p whitened axes give both, so one routine serves every likelihood.
     """
     h = 2e-4  # in standard errors
+    units = np.linalg.slogdet(basis)[1]  # the determinant is meant in the caller's coefficients
 
     def penalised(beta: Array) -> Point:
         loglik, score, information = objective(beta)
@@ -103,7 +104,7 @@ def with_firth(objective: Objective) -> Objective:
         third = axes @ (ahead - behind) / (2 * h)
         fourth = (ahead + behind - 2 * information).sum(axis=0) / h**2
         return Point(
-            loglik + np.log(root.diagonal()).sum(),
+            loglik + np.log(root.diagonal()).sum() - units,
             score + third.trace() / 2,
             information - (fourth - np.einsum("abk,abl->kl", third, third)) / 2,
         )

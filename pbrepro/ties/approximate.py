@@ -4,7 +4,7 @@ At a tie of d, the k-th denominator is S + f·D, with S the survivors' risk and 
 Efron has f = (d - k)/d. Breslow has f = 1 throughout, so one term stands for all d.
 """
 
-from math import log
+from math import log, sqrt
 
 import numpy as np
 
@@ -80,16 +80,26 @@ def _factors(
         steps = int(failures[j]) if efron else 1
         each, scale, logs = mass / steps, 1 / total, log(total)
         g1 = gf = aa = ab = bb = each  # the first term has f = g = 1
-        for k in range(1, steps):
-            f = (steps - k) / steps
-            denominator = survived + f * failed
-            g = total / denominator
-            logs += log(denominator)
-            g1 += each * g
-            gf += each * g * f
-            aa += each * g * g
-            ab += each * g * g * f
-            bb += each * g * g * f * f
+        left = 1
+        while left < steps:
+            # Over a block in which the denominator barely moves, Gauss's two-point rule gives
+            # the sum to rounding error. A tie of any size then takes some thousands of terms.
+            reach = 0.001 * (left + steps * survived / failed)
+            block = max(int(reach), 1) if reach < steps - left else steps - left
+            points = min(block, 2)
+            middle, offset = left + (block - 1) / 2, sqrt((block * block - 1) / 12)
+            for point in range(points):
+                f = (middle + offset * (2 * point - 1)) / steps
+                denominator = survived + f * failed
+                g = total / denominator
+                logs += log(denominator) * block / points
+                share = each * g * block / points
+                g1 += share
+                gf += share * f
+                aa += share * g
+                ab += share * g * f
+                bb += share * g * f * f
+            left += block
         loglik -= each * logs
         moments[0, j], moments[1, j], moments[5, j] = g1 * scale, gf * scale, total
         moments[2, j], moments[3, j], moments[4, j] = aa, ab, bb

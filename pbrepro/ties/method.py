@@ -35,7 +35,7 @@ class Method(ABC):
 
     def objective(self, risk: RiskSets, firth: bool) -> Objective:
         likelihood = self.likelihood(risk)
-        return with_firth(likelihood) if firth else likelihood
+        return with_firth(likelihood, risk.basis) if firth else likelihood
 
     def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
         estimate = newton(self.objective(risk, firth), self.start(risk))

@@ -22,7 +22,7 @@ from pbrepro.risksets import Array, RiskSets, gram
 
 TERMS = 16
 CUT = 0.25  # the series' ratio is at most this, so it leaves 3e-12 of a subject's term
-BAND = log(4)
+BAND = log(8)
 HEADROOM = log(2)  # a band's top is twice its largest κ or λ,
 CEILING = log(0.75)  # and the series converges while κ stays below this share of it
 MAX_NODES = 32

@@ -1,0 +1,191 @@
+"""Against the definitions, by brute force on small random cases."""
+
+from itertools import product
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from oracle import derivative, hessian, random_table, roles
+
+import pbrepro
+from pbrepro import diagnostics, plain
+from pbrepro.ties import EM, PoissonBinomial
+
+CASES = [
+    random_table(seed, n=14 + 8 * strata, times=6, strata=strata, entry=entry, effect=0.3)
+    for seed, (strata, entry) in enumerate(product([False, True], repeat=2))
+]
+
+
+@pytest.mark.parametrize("data", CASES)
+@pytest.mark.parametrize("ties", ["breslow", "efron", "discrete", "marginal", "cloglog"])
+def test_likelihood_and_its_derivatives(ties, data):
+    fit = pbrepro.fit(data, ties=ties, **roles(data))
+    loglik, coef = oracle.loglik(getattr(oracle, ties), data), fit.coef.to_numpy()
+    assert fit.loglik == pytest.approx(loglik(coef), abs=1e-10)
+    assert fit.loglik_at([2, -3]) == pytest.approx(loglik(np.array([2, -3])), abs=1e-9)
+    assert_allclose(derivative(loglik, coef), 0, atol=1e-8)
+    assert_allclose(np.linalg.inv(fit.cov), -hessian(loglik, coef), atol=1e-6)
+    assert fit.likelihood_ratio_test().statistic == pytest.approx(
+        2 * (loglik(coef) - loglik(0 * coef))
+    )
+    score, information = derivative(loglik, 0 * coef), -hessian(loglik, 0 * coef)
+    assert fit.score_test().statistic == pytest.approx(score @ np.linalg.solve(information, score))
+    assert fit.wald_test().statistic == pytest.approx(-coef @ hessian(loglik, coef) @ coef)
+
+
+@pytest.mark.parametrize("data", CASES)
+@pytest.mark.parametrize("center", [True, False])
+def test_pb(data, center):
+    data = data.assign(x0=data.x0 + 1)
+    initial = pbrepro.fit(data, ties="efron", **roles(data)).coef.to_numpy()
+    loglik = oracle.loglik(oracle.pb, data, initial, center * data[["x0", "x1"]].mean().to_numpy())
+    fit = pbrepro.fit(data, ties=PoissonBinomial(center), variance="observed", **roles(data))
+    coef = fit.coef.to_numpy()
+    assert fit.loglik == pytest.approx(loglik(coef), abs=1e-10)
+    assert fit.loglik_at([1, -1]) == pytest.approx(loglik(np.array([1, -1])), abs=1e-9)
+    assert_allclose(derivative(loglik, coef), 0, atol=1e-8)
+    assert_allclose(np.linalg.inv(fit.cov), -hessian(loglik, coef), atol=1e-5)
+    assert fit.likelihood_ratio_test().statistic == pytest.approx(
+        2 * (loglik(coef) - loglik(0 * coef))
+    )
+    paper = pbrepro.fit(data, ties=PoissonBinomial(center), **roles(data))
+    breslow = oracle.loglik(oracle.breslow, data)
+    assert_allclose(np.linalg.inv(paper.cov), -hessian(breslow, coef), atol=1e-6)
+
+
+@pytest.mark.parametrize("baseline", ["breslow", "nelson-aalen"])
+def test_pb_initial_baselines(baseline):
+    data = CASES[0]
+    initial = pbrepro.fit(data, ties="breslow").coef * (baseline == "breslow")
+    fit = pbrepro.fit(data, ties=PoissonBinomial(False, baseline))
+
+    def loglik(beta):
+        return sum(
+            np.log(oracle.pb(np.exp(x @ beta), failed, failed.sum() / np.exp(x @ initial).sum()))
+            for x, failed in oracle.event_times(data)
+        )
+
+    assert_allclose(derivative(loglik, fit.coef.to_numpy()), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("data", CASES)
+@pytest.mark.parametrize("iterate", [False, True])
+def test_em(data, iterate):
+    fit = pbrepro.fit(data, ties=EM(iterate), **roles(data))
+    score, coef = oracle.em_score(data), fit.coef.to_numpy()
+    assert_allclose(score(coef), 0, atol=1e-8)
+    inverse = np.linalg.inv(-derivative(score, coef))
+    assert_allclose(fit.cov, (inverse + inverse.T) / 2, atol=1e-6)
+    assert fit.loglik is None
+
+
+def test_the_first_em_step_is_efrons_fit(gehan):
+    """At β = 0 every order is as likely, which is Efron's assumption."""
+    trace = pbrepro.fit(gehan, ties=EM(iterate=True)).trace.treated
+    assert trace[:2].tolist() == pytest.approx([0, -1.5721251])
+
+
+@pytest.mark.parametrize("data", CASES[::3])
+@pytest.mark.parametrize("ties", ["breslow", "efron", "discrete", "marginal"])
+def test_firth(ties, data):
+    fit = pbrepro.fit(data, ties=ties, firth=True, **roles(data))
+    loglik, coef = oracle.loglik(getattr(oracle, ties), data), fit.coef.to_numpy()
+
+    def penalised(beta):
+        return loglik(beta) + np.linalg.slogdet(-hessian(loglik, beta))[1] / 2
+
+    assert fit.loglik == pytest.approx(penalised(coef), abs=1e-6)
+    assert_allclose(derivative(penalised, coef, 1e-2), 0, atol=1e-6)
+    assert_allclose(np.linalg.inv(fit.cov), -hessian(loglik, coef), atol=1e-6)
+
+
+def test_firth_by_hand():
+    """Five pairs, each lost by its exposed member, are a binomial: Firth adds a half to each."""
+    pairs = pd.DataFrame({"time": [1, 2] * 5, "event": 1, "x": [1, 0] * 5, "pair": np.arange(10) // 2})
+    fit = pbrepro.fit(pairs, ties="marginal", strata="pair", firth=True)
+    assert fit.coef.x == pytest.approx(np.log(5.5 / 0.5), abs=1e-6)
+
+
+@pytest.mark.parametrize("variance", ["prentice", "prentice-plugin"])
+@pytest.mark.parametrize("floor", [False, True])
+@pytest.mark.parametrize("effect", [0.3, 2])
+def test_prentice_variances(variance, floor, effect):
+    data = random_table(5, n=80, times=6, strata=True, entry=True, effect=effect)
+    fit = pbrepro.fit(data, ties="breslow", variance=variance + "-floor" * floor, **roles(data))
+    bread, meat, negative = 0, 0, 0
+    for x, failed in oracle.event_times(data):
+        r, d = np.exp(x @ fit.coef), failed.sum()
+        w, hazard = x - r @ x / r.sum(), d / r.sum()
+        alpha = hazard**2 if "plugin" in variance else d * (d - 1) / (r.sum() ** 2 - r @ r or 1)
+        terms = r * hazard - r**2 * alpha
+        bread += (w.T * r * hazard) @ w
+        meat += (w.T * (terms.clip(0) if floor else terms)) @ w
+        negative += (terms < 0).sum()
+    assert bool(negative) == (effect == 2)  # only then does the floor matter
+    assert_allclose(fit.cov, np.linalg.solve(bread, np.linalg.solve(bread, meat).T), rtol=1e-6)
+
+
+@pytest.mark.parametrize("ties", ["pb", "marginal", "cloglog", "discrete", "em"])
+def test_baselines(ties):
+    data = CASES[3]
+    fit = pbrepro.fit(data, ties=ties, **roles(data))
+    for (x, failed), hazard in zip(oracle.event_times(data), fit.baseline.hazard, strict=True):
+        r = np.exp((x - fit.center.to_numpy()) @ fit.coef)
+        if ties == "em":
+            left = sum(
+                weight * r[failed][list(order)][::-1].cumsum()
+                for order, weight in plain.order_weights(r[failed]).items()
+            )
+            assert hazard == pytest.approx((1 / (left + r[~failed].sum())).sum())
+        elif failed.all():
+            assert hazard == np.inf
+        elif ties == "discrete":
+            odds = np.expm1(hazard) * r
+            assert (odds / (1 + odds)).sum() == pytest.approx(failed.sum())
+        else:
+            assert (r / np.expm1(hazard * r))[failed].sum() == pytest.approx(r[~failed].sum())
+
+
+def test_diagnostics():
+    data = random_table(2, n=400, times=40, strata=True, entry=True, effect=1)
+    fit, efron = (pbrepro.fit(data, ties=ties, **roles(data)) for ties in ("pb", "efron"))
+    bounds, loglik = [], 0
+    for (x, failed), hazard in zip(oracle.event_times(data), fit.baseline.hazard, strict=True):
+        x = x - fit.center.to_numpy()
+        bounds.append(plain.le_cam_bound(-np.expm1(-hazard * np.exp(x @ fit.coef))))
+        if not failed.all():
+            u = hazard * np.exp(x @ efron.coef)
+            loglik += plain.log_subset_factor(u + np.log(-np.expm1(-u)), failed)
+    assert_allclose(diagnostics.le_cam_bound(fit), bounds, rtol=1e-9)
+    assert diagnostics.sum_of_squared_hazards(fit) == pytest.approx(np.mean(bounds) / 2)
+    assert diagnostics.accurate_loglik(fit, efron.coef) == pytest.approx(loglik)
+    gaps = (fit.coef - efron.coef).abs() * data[["x0", "x1"]].std()
+    assert diagnostics.estimation_discrepancy(efron, fit) == pytest.approx(np.exp(gaps.max()) - 1)
+
+
+@pytest.mark.parametrize(
+    "pmf", [plain.pmf_by_enumeration, plain.pmf_by_convolution, plain.pmf_by_characteristic_function]
+)
+def test_pmf_by_hand(pmf):
+    assert [pmf([0.5, 0.2, 0.1], d) for d in range(5)] == pytest.approx([0.36, 0.49, 0.14, 0.01, 0])
+
+
+def test_poisson_is_within_le_cams_bound():
+    p = np.random.default_rng(0).uniform(0, 0.2, 30)
+    error = sum(abs(plain.pmf_by_poisson(p, d) - plain.pmf_by_convolution(p, d)) for d in range(31))
+    assert 0 < error / 30 < plain.le_cam_bound(p)
+    assert plain.pmf_by_poisson([0.5, 0.5], 2) == pytest.approx(np.exp(-1) / 2)
+
+
+def test_the_recursion_equals_enumeration():
+    r, failed = np.array([1.0, 2, 3, 4, 5]), np.array([True, False, True, False, False])
+    assert plain.log_subset_factor(np.log(r), failed) == pytest.approx(np.log(3 / 85))
+
+
+def test_order_weights_by_hand():
+    weights = plain.order_weights([1, 2, 3])
+    assert weights[2, 1, 0] == pytest.approx(3 / 6 * 2 / 3)
+    assert sum(weights.values()) == pytest.approx(1)
