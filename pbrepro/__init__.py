@@ -3,6 +3,7 @@
 from importlib.metadata import version
 
 from pbrepro import datasets, diagnostics, plain, simulate, ties
+from pbrepro.comparison import Comparison, compare
 from pbrepro.errors import (
     ConvergenceWarning,
     FileWarning,
@@ -10,23 +11,27 @@ from pbrepro.errors import (
     MissingDataWarning,
     PbreproWarning,
 )
+from pbrepro.files import read_table
 from pbrepro.model import fit
 from pbrepro.pseudo import pseudo_complete
 from pbrepro.result import Fit
 
 __version__ = version("pbrepro")
 __all__ = [
+    "Comparison",
     "ConvergenceWarning",
     "FileWarning",
     "Fit",
     "InputError",
     "MissingDataWarning",
     "PbreproWarning",
+    "compare",
     "datasets",
     "diagnostics",
     "fit",
     "plain",
     "pseudo_complete",
+    "read_table",
     "simulate",
     "ties",
 ]

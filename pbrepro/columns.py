@@ -118,6 +118,17 @@ def categories(column: pd.Series) -> pd.Categorical:
     return pd.Categorical(values)[codes]
 
 
+def check_spelling(column: pd.Series) -> None:
+    """Refuse labels such as "Male" and "male", which would silently be two categories."""
+    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    usual: dict[str, Any] = {}
+    for label in column.value_counts().index:
+        if (twin := usual.setdefault(fold(label).rstrip("."), label)) != label:
+            remedy = 'Spell them alike. If they do differ, rename one or use the "category" dtype.'
+            require((column != label).to_numpy(bool), column, f"has {twin!r} and also", remedy)
+
+
 def events(column: pd.Series, event_value: Any) -> Array:
     codes, values = pd.factorize(column)
     words = [_word(value) for value in values]

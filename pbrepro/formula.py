@@ -77,6 +77,7 @@ class Design:
             if columns.is_categorical(data[name], key in declared) or key in declared:
                 self._levels[key] = levels = columns.categories(data[name]).categories
                 _check_levels(repr(name), len(levels), subjects)
+                columns.check_spelling(data[name])
         self._spec: Any = None
         return self.matrix(data)
 
@@ -105,7 +106,7 @@ class Design:
 
     def _parse(self, rows: int) -> formulaic.ModelSpec:
         # The intercept is always there, so that each category loses its reference level.
-        formula: Any = formulaic.Formula(f"{self._code} + 1")
+        formula: Any = formulaic.Formula(f"({self._code}) + 1")
         if not isinstance(formula, formulaic.SimpleFormula) or len(formula) == 1:
             raise InputError("It needs one list of terms, with at least one covariate.")
 

@@ -19,7 +19,7 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 kernel = njit(cache=True, **_OPTIONS)
-helper = njit(no_cpython_wrapper=True, **_OPTIONS)  # only kernels call it; it compiles sooner
+helper = njit(**_OPTIONS | {"no_cpython_wrapper": True})  # only kernels call it, so no wrapper
 
 
 class _Notice(event.Listener):

@@ -71,7 +71,8 @@ def fit(
     roles = Roles(
         time, event, formula, event_value, strata, entry, counts, weights, cluster, time_tolerance
     )
-    check_options(method, roles, variance, firth)
+    check_options(roles, variance, firth)
+    check_method(method, roles, variance, firth)
     sample = Sample(data, roles)
     if sample.dropped:
         warnings.warn(sample.dropped, MissingDataWarning, stacklevel=2)
@@ -81,12 +82,19 @@ def fit(
     return result
 
 
-def check_options(method: Method, roles: Roles, variance: str, firth: bool) -> None:
+def check_options(roles: Roles, variance: str, firth: bool) -> None:
     known = dict.fromkeys(name for other in METHODS.values() for name in other.variances)
     if not isinstance(variance, str) or variance not in known:
         raise InputError(f"variance must be one of {', '.join(known)}, not {variance!r}.")
     if firth not in (True, False):
         raise InputError(f"firth must be True or False, not {firth!r}.")
+    if roles.cluster is not None and variance not in ("model", "robust"):
+        raise InputError(f'cluster needs the robust variance, not variance="{variance}".')
+    if roles.weights is not None and variance.startswith("prentice"):
+        raise InputError(f'variance="{variance}" takes counts, but not case weights.')
+
+
+def check_method(method: Method, roles: Roles, variance: str, firth: bool) -> None:
     for option, asked, takes in [
         (f'variance="{variance}"', True, lambda m: variance in m.variances),
         ("weights", roles.weights is not None, lambda m: m.takes_weights),
@@ -97,10 +105,6 @@ def check_options(method: Method, roles: Roles, variance: str, firth: bool) -> N
             others = ", ".join(name for name, other in METHODS.items() if takes(other))
             hint = " For frequencies, use counts." if option == "weights" else ""
             raise InputError(f'ties="{method.name}" does not take {option}; {others} can.{hint}')
-    if roles.cluster is not None and variance not in ("model", "robust"):
-        raise InputError(f'cluster needs the robust variance, not variance="{variance}".')
-    if roles.weights is not None and variance.startswith("prentice"):
-        raise InputError(f'variance="{variance}" takes counts, but not case weights.')
 
 
 def fit_sample(sample: Sample, method: Method, variance: str, firth: bool) -> Fit:

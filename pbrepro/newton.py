@@ -36,6 +36,7 @@ class Estimate(NamedTuple):
 Objective = Callable[[Array], Point]
 
 
+@np.errstate(all="ignore")  # a trial step may leave floating point, and is then refused
 def newton(objective: Objective, start: Array) -> Estimate:
     """Find the root of the score, or give up once β is seen to run off to infinity.
 

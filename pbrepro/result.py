@@ -55,6 +55,7 @@ class Fit(Shown):
     n: int
     events: int
     notes: tuple[str, ...]
+    _caution: str
     _terms: tuple[str, ...]
     _coef: Array
     _cov: Array
@@ -73,14 +74,15 @@ class Fit(Shown):
         with np.errstate(all="ignore" if not estimate.converged else None):
             cov = basis @ method.covariance(risk, estimate, variance) @ basis.T
             hazard = method.hazard(risk, estimate)
-        notes = [_runaway(sample, estimate), sample.dropped, method.caution(risk, estimate)]
+        caution = method.caution(risk, estimate)
+        notes = [_runaway(sample, estimate), sample.dropped, caution]
         if estimate.converged and not (cov.diagonal() > 0).all():
             others = ", ".join(other for other in method.variances if other != variance)
             raise InputError(f'variance="{variance}" is not positive here. Try one of {others}.')
         fit = cls(
             method, variance, firth, None if loglik is None else float(loglik),
             bool(estimate.converged), int(risk.count.sum()), int(risk.failures.sum()),
-            tuple(filter(None, notes)), tuple(sample.terms), basis @ estimate.beta,
+            tuple(filter(None, notes)), caution, tuple(sample.terms), basis @ estimate.beta,
             (cov + cov.T) / 2, risk.center, hazard, np.array(estimate.trace) @ basis.T,
             np.array([basis @ draw.beta for draw in estimate.draws]), sample.data, sample.roles,
         )  # fmt: skip

@@ -39,6 +39,13 @@ class Roles:
 class Sample:
     """`data` keeps a copy of the rows and columns in use; `dropped` says what was left out."""
 
+    roles: Roles
+    data: pd.DataFrame
+    dropped: str
+    terms: pd.Index
+    risk: RiskSets
+    needs_robust: bool
+
     def __init__(self, data: pd.DataFrame, roles: Roles) -> None:
         if not isinstance(data, pd.DataFrame):
             raise InputError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
@@ -67,7 +74,7 @@ class Sample:
             if not cluster.any():
                 raise InputError(f"{named['cluster']!r} has one cluster, which gives no variance.")
         #: R's rule for when case weights or clusters call for the robust variance.
-        self.needs_robust = cluster is not None or (weight is not None and (weight % 1).any())
+        self.needs_robust = cluster is not None or (weight is not None and bool((weight % 1).any()))
 
         x = self.design.learn(self.data, len(time) if count is None else count.sum())
         self.terms = pd.Index(self.design.terms, name="term")
@@ -101,6 +108,8 @@ class Sample:
         if not self.strata:
             return None
         groups = [_groups(self.data[name]) for name in self.strata]
+        for name in self.strata:
+            columns.check_spelling(self.data[name])
         self._levels = [group.categories for group in groups]
         codes = np.zeros(len(self.data), np.int64)
         for group in groups:

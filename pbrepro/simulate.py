@@ -7,7 +7,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -151,7 +151,7 @@ class Scheike(Design):
         return float(np.exp(optimize.brentq(excess, log_rates.min() - 40, log_rates.max() + 40)))
 
     def draw(self, rng: np.random.Generator) -> Draw:
-        standard = {"uniform": rng.random, "normal": rng.standard_normal}
+        standard: dict[str, Any] = {"uniform": rng.random, "normal": rng.standard_normal}
         x = 3 * standard.get(self.covariate, rng.standard_exponential)(self.n)
         failure, censoring = rng.standard_exponential((2, self.n))
         failure /= 0.5 * np.exp(self.beta * x)

@@ -13,7 +13,10 @@ def event_times(data):
     for _, rows in data.groupby("stratum" if "stratum" in data else lambda _: 0):
         for t in np.unique(rows.time[rows.event == 1]):
             risk = rows[(rows.time >= t) & (rows.get("entry", -1) < t)]
-            yield risk.filter(like="x").to_numpy(), ((risk.time == t) & (risk.event == 1)).to_numpy()
+            yield (
+                risk.filter(like="x").to_numpy(),
+                ((risk.time == t) & (risk.event == 1)).to_numpy(),
+            )
 
 
 def breslow(r, failed, hazard):

@@ -104,7 +104,9 @@ def test_firth(ties, data):
 
 def test_firth_by_hand():
     """Five pairs, each lost by its exposed member, are a binomial: Firth adds a half to each."""
-    pairs = pd.DataFrame({"time": [1, 2] * 5, "event": 1, "x": [1, 0] * 5, "pair": np.arange(10) // 2})
+    pairs = pd.DataFrame(
+        {"time": [1, 2] * 5, "event": 1, "x": [1, 0] * 5, "pair": np.arange(10) // 2}
+    )
     fit = pbrepro.fit(pairs, ties="marginal", strata="pair", firth=True)
     assert fit.coef.x == pytest.approx(np.log(5.5 / 0.5), abs=1e-6)
 
@@ -167,7 +169,8 @@ def test_diagnostics():
 
 
 @pytest.mark.parametrize(
-    "pmf", [plain.pmf_by_enumeration, plain.pmf_by_convolution, plain.pmf_by_characteristic_function]
+    "pmf",
+    [plain.pmf_by_enumeration, plain.pmf_by_convolution, plain.pmf_by_characteristic_function],
 )
 def test_pmf_by_hand(pmf):
     assert [pmf([0.5, 0.2, 0.1], d) for d in range(5)] == pytest.approx([0.36, 0.49, 0.14, 0.01, 0])

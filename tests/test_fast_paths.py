@@ -98,7 +98,9 @@ def test_marginal_equals_adaptive_quadrature(name):
     assert fit.loglik == pytest.approx(loglik(coef), abs=1e-9)
     assert fit.loglik_at(3 * coef) == pytest.approx(loglik(3 * coef), abs=1e-9)
     assert_allclose(fit.cov @ derivative(fit.loglik_at, coef), 0, atol=1e-9)
-    assert_allclose(-oracle.hessian(fit.loglik_at, coef, 3e-3) @ fit.cov, np.eye(len(coef)), atol=1e-5)
+    assert_allclose(
+        -oracle.hessian(fit.loglik_at, coef, 3e-3) @ fit.cov, np.eye(len(coef)), atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["wide risk", "wide with entry", "strata and entry"])
@@ -175,7 +177,9 @@ def test_one_tie_of_50_000_gives_the_conditional_odds_ratio(expand):
     if expand:
         table = table.loc[table.index.repeat(table.n)].assign(n=1)
     expected = np.log(stats.contingency.odds_ratio(cells).statistic)
-    assert pbrepro.fit(table, ties="discrete", counts="n").coef.x == pytest.approx(expected, abs=1e-8)
+    assert pbrepro.fit(table, ties="discrete", counts="n").coef.x == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("ties", ["marginal", "cloglog"])

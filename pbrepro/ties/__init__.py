@@ -33,7 +33,7 @@ def resolve(ties: str | Method) -> Method:
     if name == "exact":
         raise InputError(
             'ties="exact" can mean two things. Use "discrete" for the sum over subsets (R\'s '
-            'exact, Stata\'s exactp), or "marginal" for the sum over orders (SAS\'s EXACT, '
+            "exact, Stata's exactp), or \"marginal\" for the sum over orders (SAS's EXACT, "
             "Stata's exactm)."
         )
     if name not in METHODS:

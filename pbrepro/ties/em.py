@@ -8,7 +8,7 @@ from pbrepro.errors import InputError
 from pbrepro.newton import Estimate, Objective, newton
 from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties.efron import Refinement
-from pbrepro.ties.orders import expected_score
+from pbrepro.ties.orders import SMALL, expected_score
 
 MAX_TIE = 500
 MAX_ITERATIONS = 1000
@@ -53,6 +53,10 @@ class EM(Refinement):
                 break
             settled = bool(np.abs(trace[-1] - trace[-2]).max() < 1e-10)
         return Estimate(trace[-1], score(trace[-1]), settled, trace)
+
+    def seconds(self, risk: RiskSets) -> float:
+        p, large = risk.x.shape[1], risk.failures[risk.failures > SMALL]
+        return float(5e-7 * (p + 1) * (p + 2) * (large**2).sum())
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return expected_score(risk, estimate.beta)[1]

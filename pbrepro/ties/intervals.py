@@ -65,7 +65,9 @@ def _terms(work: Array, size: int, t: float) -> float:
     for k in range(size):  # the series, which vectorises, serves most subjects
         u = work[V, k] * t
         s = u * u if u < 0.4 else 0.0
-        logged = s * (1 / 24 - s * (1 / 2880 - s * (1 / 181440 - s * (1 / 9676800 - s / 479001600))))
+        logged = s * (
+            1 / 24 - s * (1 / 2880 - s * (1 / 181440 - s * (1 / 9676800 - s / 479001600)))
+        )
         even = s * (1 / 12 - s * (1 / 720 - s * (1 / 30240 - s * (1 / 1209600 - s / 47900160))))
         work[SLOPE, k] = 1 - u / 2 + even
         work[BEND, k] = work[SLOPE, k] * (u / 2 + even)

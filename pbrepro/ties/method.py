@@ -60,6 +60,10 @@ class Method(ABC):
         """Log survival once `passed` of a stratum's jumps are over (rows), by risk score."""
         return -np.outer(np.append(0, hazard).cumsum()[passed], r)
 
+    def seconds(self, risk: RiskSets) -> float:
+        """A rough time for a fit, where it is not linear in the rows, so `compare` can pass."""
+        return 0.0
+
     def caution(self, risk: RiskSets, estimate: Estimate) -> str:
         """What a reader of this fit should be told, if anything."""
         return ""

@@ -17,9 +17,7 @@ from pbrepro.risksets import Array, RiskSets
 SMALL = 10  # up to this tie, 2^d subsets cost less than the integral
 
 
-def expected_score(
-    risk: RiskSets, beta: Array, frozen: Array | None = None
-) -> tuple[Point, Array]:
+def expected_score(risk: RiskSets, beta: Array, frozen: Array | None = None) -> tuple[Point, Array]:
     """The score with its negative Jacobian, and the baseline hazard.
 
     The weights move with β as in (4), or stay at `frozen` as in the M-step's (3).

@@ -15,7 +15,7 @@ from pbrepro.ties.subsets import conditional
 
 BASELINES = {"efron": Efron(), "breslow": Breslow(), "nelson-aalen": None}
 #: Beyond this `strain`, notebook 06 finds that 95% intervals cover too seldom.
-STRAIN_LIMIT = 0.5
+STRAIN_LIMIT = 2.0
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,8 @@ class PoissonBinomial(Refinement):
         if not estimate.converged or strain(risk, estimate) <= STRAIN_LIMIT:
             return ""
         return (
-            "The ties are heavy enough that these intervals are likely to be too short: PB keeps "
-            'some of the bias of its initial baseline. Compare ties="marginal".'
+            "The ties are heavy enough that PB's intervals are likely to be too short: it keeps "
+            'some of the bias of its initial baseline. ties="marginal" does not.'
         )
 
 

@@ -72,6 +72,7 @@ class PseudoComplete(Method):
     def likelihood(self, risk: RiskSets) -> Objective:
         return lambda beta: _mean([Efron().at(drawn, beta).point for drawn in self.samples(risk)])
 
+    @np.errstate(all="ignore")  # a draw that does not converge has no baseline
     def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
         draws, hazard = [], np.zeros(len(risk.times))
         for drawn in self.samples(risk):

@@ -69,7 +69,8 @@ def _evaluate(
         eta, r, x, risk.count, risk.first, risk.stop, risk.by_first, risk.ties, risk.failures,
         log_hazard, tilt, scale, tilt_only, curvature, score, information,
         np.zeros(n), np.empty(n, np.int64), np.empty((X + p, n)), np.zeros((TERMS, p + 1)),
-        np.empty((TERMS, p + 1)), np.zeros((2, TERMS)), np.zeros((SCORE + p, MAX_NODES), complex), np.empty((2, p)),
+        np.empty((TERMS, p + 1)), np.zeros((2, TERMS)), np.zeros((SCORE + p, MAX_NODES), complex),
+        np.empty((2, p)),
     )  # fmt: skip
     information += information.T  # the kernel fills one triangle, and half of the diagonal
     return Point(loglik, score, information + gram(x, curvature)), tilt - shift

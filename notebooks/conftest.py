@@ -1,0 +1,3 @@
+from pbrepro.studies.show import warm_up
+
+warm_up()

@@ -1,0 +1,161 @@
+"""Run a Monte Carlo study cell by cell, on this machine's cores or on a Dask cluster."""
+
+import hashlib
+import inspect
+import json
+import shutil
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import joblib
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from pbrepro.studies.measures import Measures, Outcome, performance
+
+Row = dict[str, Any]
+
+
+class Cell(NamedTuple):
+    """One setting. `key` names it in the results and keys its seeds."""
+
+    key: Row
+    design: Any
+
+
+def grid(design: Callable[..., Any], **levels: Sequence[Any]) -> list[Cell]:
+    keys = [dict(zip(levels, values, strict=True)) for values in product(*levels.values())]
+    return [Cell(key, design(**key)) for key in keys]
+
+
+@dataclass(frozen=True)
+class Study:
+    """`trial` draws and fits one data set; `measure` sums up the fits that converged.
+
+    A trial returns an outcome for each value of the `labels`, or None for a fit that failed.
+    Studies that share a `stream` see the same data in cells with the same key.
+    """
+
+    name: str
+    cells: Sequence[Cell]
+    replicates: int
+    trial: Callable[[Any, np.random.Generator], dict[Any, Outcome | None]]
+    measure: Callable[[Any, pd.DataFrame], Measures] = performance
+    labels: tuple[str, ...] = ("method",)
+    stream: str | None = None
+
+    def generator(self, cell: Cell, replicate: int) -> np.random.Generator:
+        key = json.dumps([self.stream or self.name, cell.key], sort_keys=True)
+        return np.random.default_rng([int(digest(key)[:16], 16), replicate])
+
+    def simulate(self, cell: Cell) -> list[Row]:
+        outcomes = defaultdict(list)
+        for replicate in range(self.replicates):
+            for label, outcome in self.trial(cell.design, self.generator(cell, replicate)).items():
+                outcomes[label].append(outcome)
+        rows = []
+        for label, all_fits in outcomes.items():
+            values = label if isinstance(label, tuple) else [label]
+            named = cell.key | dict(zip(self.labels, values, strict=True))
+            fits = pd.DataFrame([fit for fit in all_fits if fit is not None])
+            counts = {"replicates": self.replicates, "failed": self.replicates - len(fits)}
+            measures = self.measure(cell.design, fits) if len(fits) > 1 else {"none": (np.nan,) * 2}
+            rows += [
+                named | {"statistic": name, "value": _kept(value), "mcse": _kept(mcse)} | counts
+                for name, (value, mcse) in measures.items()
+            ]
+        return rows
+
+
+def _kept(value: float) -> float:
+    """Compiled sums may be reordered, so the last few digits differ between processes."""
+    return float(f"{value:.9g}")
+
+
+def digest(*texts: str) -> str:
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+#: The code that this process has loaded.
+CODE = digest(
+    *(path.read_text("utf-8") for path in sorted(Path(__file__).parents[1].rglob("*.py"))),
+    *map(version, ["numba", "numpy", "pandas", "scipy"]),
+)
+
+
+def run(
+    study: Study, checkpoints: Path, *, jobs: int = -1, scheduler: str | None = None,
+    clear: bool = True,
+) -> pd.DataFrame:  # fmt: skip
+    """One row for each cell, label and statistic, whatever the workers and their order.
+
+    Each finished cell is saved under `checkpoints`, keyed by the code and the whole study, so
+    that an interrupted run resumes. They are cleared at the end, unless the caller will do so.
+    """
+    folder, fingerprint = checkpoints / study.name, _fingerprint(study)
+    paths = [folder / f"{fingerprint}-{k}.json" for k in range(len(study.cells))]
+    waiting = [k for k, path in enumerate(paths) if not path.exists()]
+    # A mixed order makes the time left a fair estimate, although cells differ in cost.
+    waiting.sort(key=lambda k: digest(str(k)))
+    task = partial(_task, study, CODE)
+    finished = _on_cluster(task, waiting, scheduler) if scheduler else _here(task, waiting, jobs)
+    done = len(paths) - len(waiting)
+    for k, rows in tqdm(finished, study.name, len(paths), initial=done, unit="cell", smoothing=0):
+        write(paths[k], json.dumps(rows))
+    table = pd.DataFrame([row for path in paths for row in json.loads(path.read_text("utf-8"))])
+    if clear:
+        shutil.rmtree(folder)
+    return table
+
+
+def write(path: Path, content: str | bytes) -> None:
+    """Replace a file in one step, so that an interruption leaves the old one whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.part")
+    draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    draft.replace(path)
+
+
+def _fingerprint(study: Study) -> str:
+    # A function from a notebook is pickled whole, and one from a file only by its name.
+    functions = [getattr(f, "func", f) for f in (study.trial, study.measure)]
+    files = [Path(inspect.getfile(f)) for f in functions]
+    sources = [path.read_text("utf-8") for path in files if path.is_file()]
+    return digest(CODE, repr(study.cells), *sources, cloudpickle.dumps(
+        (study.trial, study.measure)).hex(), repr((study.replicates, study.labels, study.stream)),
+    )[:20]  # fmt: skip
+
+
+def _task(study: Study, code: str, k: int) -> tuple[int, list[Row]]:
+    if code != CODE:
+        raise RuntimeError(
+            "A worker runs other code than the study was started with. Install the same pbrepro, "
+            "numba, numpy, pandas and scipy everywhere, and restart after an edit."
+        )
+    return k, study.simulate(study.cells[k])
+
+
+def _here(task: Callable[[int], Any], cells: list[int], jobs: int) -> Iterator[Any]:
+    yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(
+        joblib.delayed(task)(k) for k in cells
+    )
+
+
+def _on_cluster(task: Callable[[int], Any], cells: list[int], address: str) -> Iterator[Any]:
+    from distributed import Client, as_completed
+
+    with Client(address, set_as_default=False) as client:
+        if not client.nthreads():
+            print(f"Waiting for a worker to join {address}.", file=sys.stderr)
+        futures = client.map(task, cells, pure=False)
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()

@@ -1,0 +1,121 @@
+"""A verdict for every printed result, by rules that were fixed before looking."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pbrepro.studies import nowak, scheike
+from pbrepro.studies.store import RESULT, Store
+
+GATE = 4
+VERDICTS = ["reproduced", "explained", "unexplained"]
+
+
+class Explanation(NamedTuple):
+    """A cause counts where the run that tests it passes the same rule."""
+
+    cause: str
+    results: Callable[[Store], pd.DataFrame]
+
+
+class Printed(NamedTuple):
+    paper: str
+    table: int | None  # None where the file has a column for it
+    replicates: int | None = None  # the paper's; None where a random result is one draw
+    explanation: Explanation | None = None
+
+
+def _fixed_noise(store: Store) -> pd.DataFrame:
+    noisy = store.read(scheike.NOISY.name)
+    return scheike.numbered(noisy[noisy.noise == scheike.NOISE]).assign(method="random_break")
+
+
+def _correlated(store: Store) -> pd.DataFrame:
+    results = store.read(nowak.CORRELATED.name)
+    return results[np.isclose(results.correlation, nowak.CORRELATION)]
+
+
+_NOISE = Explanation("ties broken by noise of a fixed size, 1e-5 (a guess)", _fixed_noise)
+_CORRELATION = Explanation("covariates correlated at 2/3 (a fitted guess)", _correlated)
+PRINTED = {
+    "cho2025_table1": Printed("Cho, Hong and Du", 1, 10_000),
+    "scheike2007_tables": Printed("Scheike and Sun", None, 1_000, _NOISE),
+    "prentice2003_table1": Printed("Prentice and Kalbfleisch", 1, 10_000),
+    "prentice2003_table3": Printed("Prentice and Kalbfleisch", 3),
+    "nowak_table1": Printed("Nowak", 1, 5_000, _CORRELATION),
+    "nowak_table2": Printed("Nowak", 2),
+    "nowak_table3": Printed("Nowak", 3),
+    "nowak_table4": Printed("Nowak", 4),
+}
+
+
+def judge(printed: pd.DataFrame, results: pd.DataFrame, replicates: int | None) -> pd.DataFrame:
+    """Set each printed value beside ours, with `z`, the `tolerance`, and whether it `passes`."""
+    keys = list(printed.columns.drop("value"))
+    table = printed.rename(columns={"value": "printed"})
+    table = table.merge(results[keys + RESULT], "left", keys, validate="1:1")
+    unit = 10.0 ** -table.printed.str.partition(".")[2].str.len()
+    usable, difference = table.replicates - table.failed, table.value - table.printed.astype(float)
+    if replicates:  # the paper's error is ours, scaled to its number of replicates
+        error = table.mcse * np.sqrt(1 + usable / replicates)
+        rule, tolerance = "simulated", unit / 2 + GATE * error
+    else:
+        error = table.mcse * np.sqrt(usable)
+        rule, tolerance = "one draw", GATE * error
+    exact = table.mcse.isna()
+    tolerance = tolerance.mask(exact, unit)
+    # Rounding is part of the error, or z would be wild where the error is below a printed digit.
+    z = difference / np.sqrt(error**2 + unit**2 / 12)
+    return table.assign(
+        rule=np.where(exact, "deterministic", rule), z=z, tolerance=tolerance,
+        passes=difference.abs() <= tolerance * (1 + 1e-9),
+    )  # fmt: skip
+
+
+def verdicts(store: Store, name: str) -> pd.DataFrame:
+    """One printed table with our values and the verdicts. Observed inputs are not results."""
+    source, printed = PRINTED[name], store.published(name)
+    printed = printed[printed.source != "observed"] if "source" in printed else printed
+    table = judge(printed, store.read(name), source.replicates)
+    if table.value.isna().any():
+        raise ValueError(f"data/results/{name}.csv lacks some of the printed table's rows.")
+    explained, cause = np.zeros(len(table), bool), ""
+    if source.explanation:
+        cause, results = source.explanation
+        explained = ~table.passes & judge(printed, results(store), source.replicates).passes
+    verdict = np.select([table.passes, explained], VERDICTS[:2], VERDICTS[2])
+    return table.drop(columns="passes").assign(
+        verdict=verdict, cause=np.where(explained, cause, "")
+    )
+
+
+def scorecard(store: Store) -> pd.DataFrame:
+    """Every printed result, with its key columns gathered into `cell`."""
+    parts = []
+    for name, source in PRINTED.items():
+        table = verdicts(store, name)
+        keys = table.loc[:, :"printed"].columns.drop(["printed", "table"], errors="ignore")
+        cell = [
+            "; ".join(f"{k}={_plain(v)}" for k, v in row.items())
+            for row in table[keys].to_dict("records")
+        ]
+        where = {
+            "paper": source.paper,
+            "file": name,
+            "table": source.table or table.table,
+            "cell": cell,
+        }
+        parts.append(pd.DataFrame(where).join(table.loc[:, "printed":]))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _plain(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def counts(card: pd.DataFrame, *by: str) -> pd.DataFrame:
+    tallies = pd.DataFrame({verdict: card.verdict == verdict for verdict in VERDICTS})
+    tallies.insert(0, "printed", 1)
+    return tallies.groupby([card[key] for key in by], sort=False).sum()

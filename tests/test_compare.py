@@ -1,0 +1,80 @@
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import DATA, METHODS
+
+import pbrepro
+from pbrepro import compare
+from pbrepro.simulate import Cho
+from pbrepro.ties import PoissonBinomial
+
+matplotlib.use("agg")
+
+
+def test_gehan(gehan):
+    result = compare(gehan)
+    assert list(result.coef) == METHODS
+    stata = {
+        "breslow": -1.5091914,
+        "efron": -1.5721251,
+        "marginal": -1.5981915,
+        "discrete": -1.628244,
+    }
+    np.testing.assert_allclose(result.coef[list(stata)].iloc[0], list(stata.values()), atol=1e-6)
+    assert result.table.loc[("treated", "em"), "se"] == pbrepro.fit(gehan, ties="em").se.item()
+    assert result.ties[:4].tolist() == pytest.approx([30, 17, 4, 2 / 7])
+    gap = abs(-1.5091914 - result.coef.pb.item())
+    assert result.discrepancy["breslow"] == pytest.approx(np.expm1(gap), rel=1e-5)
+    assert "discrete estimates an odds ratio" in result.advice
+    assert "firth=True" in result.advice
+
+
+@pytest.mark.parametrize(
+    ("design", "said", "unsaid"),
+    [
+        (Cho(300, 1, 1, 0), "No event times are tied", "odds"),
+        (Cho(300, 0.5, 1, 0.01), "hardly matters", "too short"),
+        (Cho(300, 1.5, 2, 0.2), "Avoid these.*breslow.*efron.*report marginal.*too short", "firth"),
+    ],
+)
+def test_advice(design, said, unsaid):
+    advice = pd.Series(compare(design.sample()).advice)
+    assert advice.str.contains(said).item()
+    assert not advice.str.contains(unsaid).item()
+
+
+@pytest.mark.parametrize(("n", "reason"), [(600, "at most 500"), (120, "slow")])
+def test_the_rest_run_without_em(gehan, n, reason):
+    noise = np.random.default_rng(0).normal(size=(len(gehan), 9))
+    result = compare(gehan.join(pd.DataFrame(noise).add_prefix("x")).assign(n=n), counts="n")
+    assert list(result.skipped) == ["em"]
+    assert reason in repr(result)
+    assert len(result.fits) == 7
+
+
+def test_weights_leave_two_methods(gehan):
+    result = compare(gehan.assign(w=0.5), weights="w")
+    assert list(result.fits) == ["breslow", "efron"]
+    assert "does not take weights" in result.skipped["pb"]
+    assert "could not be done" in repr(result)
+
+
+def test_separation_gives_no_numbers():
+    with pytest.warns(pbrepro.ConvergenceWarning, match="'x'"):
+        result = compare(pd.read_csv(DATA / "inputs" / "separated.csv"))
+    assert result.table.empty
+    assert "No method gave an estimate" in repr(result)
+
+
+def test_one_method_with_two_options(gehan):
+    assert compare(gehan, ties=["pb", PoissonBinomial(center=False)]).coef.shape == (1, 2)
+
+
+def test_forest_plot(gehan):
+    result = compare(gehan.rename(columns={"treated": r"$\nonsense$"}))
+    ax = result.plot()
+    ax.figure.canvas.draw()
+    drawn = [bars.lines[0].get_xdata().item() for bars in ax.containers]
+    assert drawn == result.coef.iloc[0].tolist()
+    assert len({bars.lines[0].get_marker() for bars in ax.containers}) == len(METHODS)

@@ -1,0 +1,106 @@
+"""What a fit offers once it is made."""
+
+import dataclasses
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import DATA, METHODS
+from lifelines import CoxPHFitter
+
+import pbrepro
+from pbrepro import InputError, fit
+from pbrepro.simulate import Cho
+from pbrepro.ties import PseudoComplete
+
+
+def test_summary_and_tests_equal_lifelines(gehan):
+    ours, theirs = fit(gehan, ties="efron"), CoxPHFitter().fit(gehan, "time", "event")
+    names = ["coef", "exp(coef)", "se(coef)", "z", "p", "coef lower 95%", "coef upper 95%"]
+    np.testing.assert_allclose(ours.summary.iloc[:, :7], theirs.summary[names], rtol=1e-4)
+    ratio = theirs.log_likelihood_ratio_test()
+    assert ours.likelihood_ratio_test() == pytest.approx((ratio.test_statistic, 1, ratio.p_value))
+    assert ours.wald_test().statistic == pytest.approx(theirs.summary.z.item() ** 2, rel=1e-4)
+
+
+@pytest.mark.parametrize("ties", ["pb", "discrete", "marginal", "cloglog"])
+def test_likelihood_ratio_is_against_zero(gehan, ties):
+    result = fit(gehan, ties=ties)
+    expected = 2 * (result.loglik_at(result.coef) - result.loglik_at([0]))
+    assert result.likelihood_ratio_test().statistic == pytest.approx(expected)
+
+
+def test_em_has_no_likelihood(gehan):
+    with pytest.raises(InputError, match="no likelihood"):
+        fit(gehan, ties="em").likelihood_ratio_test()
+
+
+def test_it_cannot_be_changed(gehan):
+    result = fit(gehan)
+    before = repr(result), result.baseline.to_string()
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.converged = False
+    for table in result.coef, result.cov, result.summary, result.baseline, gehan:
+        table.iloc[:] = 0
+    assert (repr(result), result.baseline.to_string()) == before
+
+
+@pytest.mark.parametrize("ties", METHODS)
+def test_pickle(ties):
+    data = pbrepro.datasets.load("veteran")
+    result = fit(data, "time", "status", "scale(karno) + celltype", ties=ties, strata="trt")
+    copy = pickle.loads(pickle.dumps(result))
+    assert repr(copy) == repr(result)
+    pd.testing.assert_frame_equal(
+        copy.predict_survival(data[:3]), result.predict_survival(data[:3])
+    )
+
+
+def test_a_fit_saved_in_format_1_opens(gehan):
+    """Never regenerate this file: it stands for the fits that users have saved."""
+    result = pickle.loads((DATA / "fit_format_1.pickle").read_bytes())
+    assert result.coef.item() == pytest.approx(-1.5721251)
+    assert repr(result) == repr(fresh := fit(gehan, ties="efron"))
+    np.testing.assert_allclose(result.predict_survival(gehan), fresh.predict_survival(gehan))
+
+
+def test_names_are_escaped(gehan):
+    data = gehan.rename(columns={"treated": "<script>"}).reindex(range(43))
+    with pytest.warns(pbrepro.MissingDataWarning):
+        results = fit(data), pbrepro.compare(data)
+    for result in results:
+        assert "<script>" not in result._repr_html_()
+        assert "&lt;script&gt;" in result._repr_html_()
+
+
+@pytest.mark.parametrize("column", ["celltype", "trt"])
+def test_unseen_category(column):
+    data = pbrepro.datasets.load("veteran")
+    result = fit(data, "time", "status", "celltype", strata="trt")
+    with pytest.raises(InputError, match=f"'{column}' has an unseen category"):
+        result.predict_survival(data[:1].assign(**{column: 3}))
+
+
+def test_pb_is_cautious_only_under_heavy_ties():
+    assert "too short" in repr(fit(Cho(1000, 1.5, 2, 0.2).sample()))
+    assert not fit(Cho(1000, 1, 1.5, 0.01).sample()).notes
+
+
+def test_random_is_seeded_and_ignores_row_order(gehan):
+    def coef(data, seed):
+        return fit(data, ties=PseudoComplete(seed=seed)).coef.item()
+
+    assert coef(gehan, 1) == pytest.approx(coef(gehan[::-1], 1))
+    assert coef(gehan, 1) != pytest.approx(coef(gehan, 2))
+
+
+def test_random_draws_are_the_fits_of_the_possible_orders():
+    data = pd.DataFrame({"time": [1, 2, 2, 3, 4], "event": 1, "x": [1, 0, 2, 3, 0]})
+    orders = [fit(data.assign(time=t), ties="efron").coef.item() for t in ([1, 2, 3, 4, 5], [1, 3, 2, 4, 5])]  # fmt: skip
+    result = fit(data, ties=PseudoComplete(draws=200))
+    first = np.isclose(result.draws.x, orders[0])
+    assert (first | np.isclose(result.draws.x, orders[1])).all()
+    assert 0.35 < first.mean() < 0.65
+    assert result.coef.item() == pytest.approx(result.draws.x.mean())
+    assert result.summary.spread.item() == pytest.approx(result.draws.x.std())
