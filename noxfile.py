@@ -1,4 +1,4 @@
-"""The project's tasks. `python noxfile.py -s NAME` is `nox -s NAME`, and installs nox if need be."""
+"""The tasks. `python noxfile.py -s NAME` is `nox -s NAME`, and installs nox if need be."""
 
 import os
 import subprocess

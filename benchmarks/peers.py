@@ -93,7 +93,7 @@ def in_r(data: pd.DataFrame, method: str) -> dict[str, Any]:
 def measure(fit: Fit) -> dict[str, Any]:
     """The best of up to nine fits. The first may load code, so a short one never stands alone."""
     seconds: list[float] = []
-    while not seconds or ((sum(seconds) < 1.5 or len(seconds) < 3) and sum(seconds) < 8 and len(seconds) < 9):  # fmt: skip
+    while len(seconds) < 9 and sum(seconds) < (8 if len(seconds) < 3 else 1.5):
         start = time.perf_counter()
         coef = fit()
         seconds.append(time.perf_counter() - start)

@@ -1,4 +1,4 @@
-"""Time pbrepro beside other software, check that the answers agree, and write docs/performance.md."""
+"""Time pbrepro beside other software, check that they agree, and write docs/performance.md."""
 
 import json
 import os
@@ -95,7 +95,9 @@ def tables(results: pd.DataFrame) -> dict[str, str]:
     ratios.loc["fastest peer's Efron"] = fastest.map("{:.3f} s".format)
     growth = wide(ours.seconds[SIZES[-1]] / usual, "{:.1f}")[PLAIN]
     if "megabytes" in ours:
-        growth["peak memory"] = ours.megabytes[SIZES[-1]].groupby("method").max().map("{:.0f} MB".format)  # fmt: skip
+        growth["peak memory"] = (
+            ours.megabytes[SIZES[-1]].groupby("method").max().map("{:.0f} MB".format)
+        )
     like = {case: PLAIN[CASES[case]["intervals"] == 1000] for case in STRAINED}
     strain = pd.DataFrame({case: usual[:, case] / usual[:, like[case]] for case in STRAINED})
     first = results[results.case == PLAIN[0]]
@@ -118,7 +120,12 @@ def draw(results: pd.DataFrame, path: Path) -> None:
     for (software, method), rows in done.groupby(["software", "method"], sort=False):
         if software in dashes:
             look = show.look(method) | {"label": f"{software} {method}", "ls": dashes[software]}
-            ax.loglog(rows.rows, rows.seconds, fillstyle="full" if software == "pbrepro" else "none", **look)  # fmt: skip
+            ax.loglog(
+                rows.rows,
+                rows.seconds,
+                fillstyle="full" if software == "pbrepro" else "none",
+                **look,
+            )
     ax.set(xlabel="rows", ylabel="seconds", title="5 covariates, 20 intervals, one thread")
     figure.legend(loc="outside right center", handlelength=3)
     figure.savefig(path, dpi=130, metadata={"Software": None})

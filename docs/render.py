@@ -18,7 +18,9 @@ from pygments.lexers import get_lexer_by_name
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", "notebooks/README.md", "notebooks/*.ipynb", "docs/*.md", "data/**/README.md"]
 MENU = {"pbrepro": "README.md", "Notebooks": "notebooks/README.md"}
-MENU |= {name.title(): f"docs/{name}.md" for name in ["interface", "methods", "scorecard", "performance"]}  # fmt: skip
+MENU |= {
+    name.title(): f"docs/{name}.md" for name in ["interface", "methods", "scorecard", "performance"]
+}
 
 
 def coloured(code: str, language: str, attributes: str = "") -> str:
@@ -40,7 +42,7 @@ MARKDOWN = (
 def output_html(output: dict) -> str:
     data = output.get("data", {"text/plain": output.get("text", "")})
     if "image/png" in data:
-        return f'<img alt="The figure that this code draws" src="data:image/png;base64,{data["image/png"]}">'  # fmt: skip
+        return f'<img alt="Figure" src="data:image/png;base64,{data["image/png"]}">'
     return data.get("text/html") or f"<pre>{escape(data['text/plain'])}</pre>"
 
 

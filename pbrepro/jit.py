@@ -19,7 +19,8 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 kernel = njit(cache=True, **_OPTIONS)
-helper = njit(**_OPTIONS | {"no_cpython_wrapper": True})  # only kernels call it, so no wrapper
+_UNWRAPPED: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+helper = njit(**_UNWRAPPED)  # only kernels call it, which lets it compile sooner
 
 
 class _Notice(event.Listener):

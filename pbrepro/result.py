@@ -1,5 +1,6 @@
 """What `fit` returns."""
 
+from collections.abc import Hashable
 from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -126,6 +127,11 @@ class Fit(Shown):
     def center(self) -> pd.Series:
         """The covariates' means, to which `baseline` refers."""
         return self._series(self._center, "center")
+
+    @property
+    def columns(self) -> tuple[Hashable, ...]:
+        """The columns of the table that the fit used."""
+        return tuple(self._data.columns)
 
     @property
     def trace(self) -> pd.DataFrame:

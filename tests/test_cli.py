@@ -52,7 +52,9 @@ SAVED = {
 
 
 @pytest.mark.parametrize("way", SAVED)
-@pytest.mark.parametrize(("name", "formula"), [("larynx", "age + C(stage)"), ("veteran", "age + celltype")])  # fmt: skip
+@pytest.mark.parametrize(
+    ("name", "formula"), [("larynx", "age + C(stage)"), ("veteran", "age + celltype")]
+)
 def test_files_as_people_save_them(run, tmp_path, way, name, formula):
     data = pbrepro.datasets.load(name).rename(columns={"delta": "dead", "status": "dead"})
     SAVED[way](data, path := tmp_path / way)

@@ -114,9 +114,8 @@ def test_other_forms_of_the_same_table(gehan, change):
 
 def test_formulas_equal_columns_made_by_hand():
     data = pbrepro.datasets.load("veteran").rename(columns={"age": "Age (years)", "karno": "k.ps"})
-    by_hand = data[["time", "status"]].assign(
-        a=data["Age (years)"], b=np.log(data["k.ps"]), c=data.trt == 2, d=(data.trt == 2) * data["Age (years)"]
-    )  # fmt: skip
+    age, test = data["Age (years)"], data.trt == 2
+    by_hand = data[["time", "status"]].assign(a=age, b=np.log(data["k.ps"]), c=test, d=test * age)
     ours = fit(data, "time", "status", "Age (years) + np.log(k.ps) + C(trt) + C(trt):Age (years)")
     np.testing.assert_allclose(ours.coef, fit(by_hand, "time", "status").coef)
     assert list(ours.coef.index[:3]) == ["Age (years)", "np.log(k.ps)", "C(trt)[T.2]"]

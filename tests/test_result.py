@@ -61,7 +61,8 @@ def test_a_fit_saved_in_format_1_opens(gehan):
     """Never regenerate this file: it stands for the fits that users have saved."""
     result = pickle.loads((DATA / "fit_format_1.pickle").read_bytes())
     assert result.coef.item() == pytest.approx(-1.5721251)
-    assert repr(result) == repr(fresh := fit(gehan, ties="efron"))
+    fresh = fit(gehan, ties="efron")
+    assert repr(result) == repr(fresh)
     np.testing.assert_allclose(result.predict_survival(gehan), fresh.predict_survival(gehan))
 
 
@@ -97,7 +98,10 @@ def test_random_is_seeded_and_ignores_row_order(gehan):
 
 def test_random_draws_are_the_fits_of_the_possible_orders():
     data = pd.DataFrame({"time": [1, 2, 2, 3, 4], "event": 1, "x": [1, 0, 2, 3, 0]})
-    orders = [fit(data.assign(time=t), ties="efron").coef.item() for t in ([1, 2, 3, 4, 5], [1, 3, 2, 4, 5])]  # fmt: skip
+    orders = [
+        fit(data.assign(time=t), ties="efron").coef.item()
+        for t in ([1, 2, 3, 4, 5], [1, 3, 2, 4, 5])
+    ]
     result = fit(data, ties=PseudoComplete(draws=200))
     first = np.isclose(result.draws.x, orders[0])
     assert (first | np.isclose(result.draws.x, orders[1])).all()

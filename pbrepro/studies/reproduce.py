@@ -5,14 +5,17 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import jupytext
 import nbformat
 import papermill
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 from pbrepro.studies import report
 from pbrepro.studies.runner import write
@@ -20,6 +23,14 @@ from pbrepro.studies.show import warm_up
 from pbrepro.studies.store import Store
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+
+
+@contextmanager
+def _sockets() -> Iterator[Config]:
+    """Where it can, a kernel talks through private files, and so opens no unencrypted port."""
+    with TemporaryDirectory() as folder:
+        private = {"transport": "ipc", "ip": f"{folder}/kernel"}
+        yield Config(KernelManager=private if os.name == "posix" else {})
 
 
 def read_source(source: Path) -> Any:
@@ -34,22 +45,27 @@ def read_source(source: Path) -> Any:
 def recompute(source: Path, store: Store) -> None:
     """papermill's copy holds clock times and progress bars, so it stays out of git."""
     notebook, runs = read_source(source), store.root / "build" / "papermill"
+    text, parameters = source.read_text("utf-8"), {"mode": store.mode, "scheduler": store.scheduler}
     runs.mkdir(parents=True, exist_ok=True)
-    papermill.execute_notebook(
-        notebook, runs / f"{source.stem}.ipynb",
-        {"mode": store.mode, "scheduler": store.scheduler},
-        kernel_name=KERNEL["name"], cwd=source.parent, progress_bar=False, stderr_file=sys.stderr,
-    )  # fmt: skip
+    with _sockets() as config:
+        papermill.execute_notebook(
+            notebook, runs / f"{source.stem}.ipynb",
+            {name: value for name, value in parameters.items() if f"\n{name} = " in text},
+            kernel_name=KERNEL["name"], cwd=source.parent, progress_bar=False,
+            stderr_file=sys.stderr, config=config,
+        )  # fmt: skip
 
 
 def rebuild(source: Path, folder: Path) -> None:
     """Execute a notebook as a reader would. Two rebuilds give the same bytes."""
     notebook = read_source(source)
     metadata = dict(notebook.metadata)
-    client = NotebookClient(notebook, timeout=None, record_timing=False, coalesce_streams=True)
-    client.execute(cwd=source.parent)
+    with _sockets() as config:
+        client = NotebookClient(notebook, record_timing=False, coalesce_streams=True, config=config)
+        client.execute(cwd=source.parent)
     notebook.metadata = metadata
-    write(folder / f"{source.stem}.ipynb", nbformat.writes(notebook) + "\n")
+    write(target := folder / f"{source.stem}.ipynb", nbformat.writes(notebook) + "\n")
+    shutil.copystat(source, target)  # JupyterLab refuses a pair whose .ipynb is the newer
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

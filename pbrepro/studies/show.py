@@ -50,7 +50,9 @@ class Folded:
         return f"<details>{summary}\n{self.table.to_html(border=0)}\n</details>"
 
 
-def pivot(table: pd.DataFrame, index: list[str], columns: list[str], values: str = "value") -> pd.DataFrame:  # fmt: skip
+def pivot(
+    table: pd.DataFrame, index: list[str], columns: list[str], values: str = "value"
+) -> pd.DataFrame:
     """Rows and columns in the order in which they come, with numbers in labels kept short."""
     labels = table[index + columns].map(lambda v: f"{v:g}" if isinstance(v, float) else v)
     rows, across = (labels.set_index(keys).index.unique() for keys in (index, columns))
@@ -93,7 +95,7 @@ def lines(ax: Axes, results: pd.DataFrame, x: str, by: str = "method", **options
     """`value` against `x` for each method, with bars of two Monte Carlo standard errors."""
     for name, rows in results.groupby(by, sort=False):
         bars = 2 * rows.mcse if "mcse" in rows else None
-        ax.errorbar(rows[x], rows.value, bars, **look(name) | {"linewidth": 1.2} | options)
+        ax.errorbar(rows[x], rows.value, bars, linewidth=1.2, **look(name) | options)
     ax.set_xlabel(x)
     if x == "n":
         ax.set_xscale("log")
