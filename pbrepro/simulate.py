@@ -237,6 +237,9 @@ class Nowak(Design):
             x = np.sqrt(1 - self.correlation) * z[:, :3] + np.sqrt(self.correlation) * z[:, 3:]
         else:
             x = rng.standard_exponential((self.n, 3))
+        return self.draw_given(x, rng)
+
+    def draw_given(self, x: Array, rng: np.random.Generator) -> Draw:
         time = (rng.standard_exponential(self.n) * np.exp(-x @ self.beta)) ** (1 / self.power)
         lower = self.breaks[self.breaks.searchsorted(time, "right") - 1]
         return Draw(lower, np.ones(self.n, bool), x)

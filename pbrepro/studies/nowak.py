@@ -10,8 +10,8 @@ import pandas as pd
 
 from pbrepro import Fit, datasets, fit, pseudo_complete, read_table
 from pbrepro.pseudo import within_classes
-from pbrepro.risksets import RiskSets
-from pbrepro.simulate import Nowak
+from pbrepro.risksets import Array, RiskSets
+from pbrepro.simulate import Draw, Nowak
 from pbrepro.studies.measures import Measures, Outcome, mean, root, variance
 from pbrepro.studies.runner import Cell, Study, grid
 from pbrepro.ties import Efron
@@ -27,13 +27,22 @@ KEYS = {
 INTERVALS = ["0-20", "20-40", "40-50", "50-65", "65-80", "80-95", "over 95"]
 
 
-def restored_fit(design: Nowak, rng: np.random.Generator) -> dict[int, Outcome | None]:
-    time, event, x = design.draw(rng)
-    risk = RiskSets(within_classes(time, design.breaks, 1.0, rng), event, x)
+def fit_given(design: Nowak, x: Array, rng: np.random.Generator) -> Array:
+    """The estimates from a pseudo-complete sample with these covariates; NaN if they run away."""
+    return _restored(design, design.draw_given(x, rng), rng)
+
+
+def _restored(design: Nowak, draw: Draw, rng: np.random.Generator) -> Array:
+    risk = RiskSets(within_classes(draw.time, design.breaks, 1.0, rng), draw.event, draw.x)
     estimate = Efron().estimate(risk)
+    return risk.basis @ estimate.beta * (1 if estimate.converged else np.nan)
+
+
+def restored_fit(design: Nowak, rng: np.random.Generator) -> dict[int, Outcome | None]:
+    coefs = _restored(design, design.draw(rng), rng)
     return {
-        k: {"coef": coef, "true": true} if estimate.converged else None
-        for k, coef, true in zip((1, 2, 3), risk.basis @ estimate.beta, design.beta, strict=True)
+        k: None if np.isnan(coef) else {"coef": coef, "true": true}
+        for k, coef, true in zip((1, 2, 3), coefs, design.beta, strict=True)
     }
 
 

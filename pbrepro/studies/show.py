@@ -1,5 +1,6 @@
 """The tables and figures that several notebooks share."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -18,6 +19,7 @@ from pbrepro.studies.scorecard import GATE, VERDICTS
 
 #: The papers' names for our methods.
 ALIASES = {"exact": "discrete", "random_break": "random"}
+EXTRAS = {"iterated": {"color": "0.5", "marker": "*"}}  # the other names are black
 MARKS = dict(zip(VERDICTS, ["", " *", " ?"], strict=True))
 
 
@@ -69,12 +71,20 @@ def side_by_side(verdicts: pd.DataFrame, index: list[str], columns: list[str]) -
     return pivot(verdicts.assign(value=cells), index, columns).fillna("")
 
 
+def strips(ax: Axes, groups: Iterable[tuple[str, pd.Series]]) -> None:
+    """A row of dots for each name, fanned out so that they do not hide each other."""
+    rows = dict(iter(groups))
+    for k, (name, values) in enumerate(rows.items()):
+        ax.plot(values, k + np.linspace(-0.3, 0.3, len(values)), ms=3, ls="", **look(name))
+    ax.set_yticks(range(len(rows)), rows)
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+
+
 def z_plot(verdicts: pd.DataFrame, by: str, ax: Axes | None = None) -> Axes:
     """Ours less printed, in standard errors. Beyond the gate the axis is logarithmic."""
     groups = verdicts.groupby(by, sort=False).z
     ax = ax or plt.subplots(figsize=(7, 1 + 0.4 * groups.ngroups))[1]
-    for k, (name, z) in enumerate(groups):
-        ax.plot(z, k + np.linspace(-0.3, 0.3, len(z)), "", ms=3, alpha=0.7, ls="", **look(name))
+    strips(ax, groups)
     ax.axvspan(-GATE, GATE, color="0.93", zorder=0)
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_xscale("symlog", linthresh=GATE, linscale=2)
@@ -82,13 +92,11 @@ def z_plot(verdicts: pd.DataFrame, by: str, ax: Axes | None = None) -> Axes:
     ticks = [t for t in (-100, -20, -4, -2, 0, 2, 4, 20, 100) if abs(t) < reach]
     ax.set(xlim=(-reach, reach), xlabel="z: ours less printed, in standard errors")
     ax.set_xticks(ticks, map(str, ticks))
-    ax.set_yticks(range(groups.ngroups), [name for name, _ in groups])
-    ax.invert_yaxis()
     return ax
 
 
 def look(name: Any) -> dict[str, Any]:
-    return style(ALIASES.get(name, name)) | {"label": name}
+    return style(ALIASES.get(name, name)) | EXTRAS.get(name, {}) | {"label": name}
 
 
 def lines(ax: Axes, results: pd.DataFrame, x: str, by: str = "method", **options: Any) -> None:
@@ -103,14 +111,14 @@ def lines(ax: Axes, results: pd.DataFrame, x: str, by: str = "method", **options
         ax.xaxis.set(major_formatter=ScalarFormatter(), minor_locator=NullLocator())
 
 
-def legend(figure: Figure) -> None:
+def legend(figure: Figure, columns: int = 9) -> None:
     """One legend above all the panels."""
     handles = {
         label: handle
         for ax in figure.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(handles.values(), handles, loc="outside upper center", ncols=min(len(handles), 9))
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns)
 
 
 def panels(results: pd.DataFrame, ylabel: str, level: float | None = None) -> Figure:

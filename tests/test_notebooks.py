@@ -1,0 +1,104 @@
+"""What nbval does not check: the pairs, the exercises, the generated pages and the site."""
+
+import os
+import re
+import runpy
+import subprocess
+import sys
+
+import nbformat
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+from pbrepro.studies import report
+from pbrepro.studies.reproduce import read_source
+from pbrepro.studies.scorecard import scorecard
+from pbrepro.studies.store import Store
+
+SOURCES = sorted((ROOT / "notebooks").glob("[0-9]*.py"))
+each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+
+
+def run_python(code, folder):
+    command = [sys.executable, "-W", "error::FutureWarning", "-"]
+    env = os.environ | {"MPLBACKEND": "agg"}
+    done = subprocess.run(command, input=code.encode(), cwd=folder, env=env, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def python_blocks(text):
+    return re.findall(r"(?s)```python\n(.*?)```", text)
+
+
+def test_every_notebook_has_a_source():
+    built = sorted((ROOT / "notebooks").glob("*.ipynb"))
+    assert [path.stem for path in built] == [path.stem for path in SOURCES] != []
+
+
+@each_notebook
+def test_the_pair_agrees_and_every_cell_was_run(source):
+    def content(notebook):
+        return [(c.cell_type, c.source, c.metadata.get("tags")) for c in notebook.cells]
+
+    built = nbformat.read(source.with_suffix(".ipynb"), 4)
+    assert content(built) == content(read_source(source)), "Run `nox -s reproduce -- --refresh`"
+    code = [cell for cell in built.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert not [o for c in code for o in c.outputs if "traceback" in o or o.get("name") == "stderr"]
+
+
+@each_notebook
+def test_solutions(source):
+    cells = read_source(source).cells
+    solutions = python_blocks(cells[-1].source)
+    assert 2 <= len(solutions) <= 4
+    assert all("assert" in solution for solution in solutions)
+    code = [cell.source for cell in cells if cell.cell_type == "code"]
+    run_python("\n".join(code + solutions), source.parent)
+
+
+def test_the_template_takes_a_file(tmp_path, gehan):
+    gehan.rename(columns={"time": "Weeks (n)"}).to_excel(file := tmp_path / "d.xlsx", index=False)
+    options = {"file": file, "time": "Weeks (n)", "event": "event", "formula": "treated"}
+    command = [sys.executable, "-m", "papermill", SOURCES[-1].with_suffix(".ipynb"), "mine.ipynb"]
+    command += [word for option in options.items() for word in ("-p", *option)]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert "-1.5982" in (tmp_path / "mine.ipynb").read_text("utf-8")
+
+
+def test_the_scorecard_and_its_pages_are_up_to_date():
+    store = Store(root=ROOT)
+    card = scorecard(store)
+    assert len(store.keep("scorecard", card)) == 2204
+    for page, text in report.pages(ROOT, card).items():
+        assert (ROOT / page).read_text("utf-8") == text
+
+
+def test_the_readme_quotes_the_stored_coverage():
+    results = pd.read_csv(ROOT / "data" / "results" / "which_grid.csv")
+    coverage = results[results.statistic == "coverage"].groupby("method").value
+    low, high = coverage.min(), coverage.max()
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"covered {low.marginal:.0%} to {high.marginal:.0%}" in readme
+    assert f"as low as {low.pb:.0%}" in readme
+
+
+def test_the_examples_in_the_docs_run():
+    pages = ["README.md", "docs/interface.md", "docs/methods.md", "docs/extending.md"]
+    blocks = [code for page in pages for code in python_blocks((ROOT / page).read_text("utf-8"))]
+    blocks += ["halfway = pbrepro.fit(pbrepro.datasets.load('gehan'), ties=Halfway())"]
+    run_python("\n".join([*blocks, "assert -1.598 < halfway.coef.item() < -1.573"]), ROOT)
+
+
+def test_the_site_is_linked_and_needs_no_network(tmp_path):
+    runpy.run_path(str(ROOT / "docs" / "render.py"))["render"](tmp_path)
+    pages = {path: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
+    assert sum(path.parent.name == "notebooks" for path in pages) == len(SOURCES) + 1
+    for path, html in pages.items():
+        assert not re.search(r'<script|src="http|<link[^>]*http|\$\$', html)
+        for target, anchor in re.findall(r'(?:href|src)="(?!\w+:)([^"#]+)#?([^"]*)"', html):
+            linked = (path.parent / target).resolve()
+            assert linked.is_file()
+            assert not anchor or f'id="{anchor}"' in pages[linked]
+    assert "<mfrac>" in pages[tmp_path / "notebooks" / "01_ties_by_hand.html"]
