@@ -12,14 +12,14 @@
 # # 1. Ties by hand
 #
 # Cox's partial likelihood asks one question at each failure: of everyone at risk, why this one?
-# When two fail on the same day, that question has no single answer. This notebook works through
+# When two fail at the same time, that question has no single answer. This notebook works through
 # eight answers on six people.
 #
 # **You will learn** what each tie method computes, why they agree when ties are light, and how they
 # part when ties are heavy. You need only have met the Cox model once. **It takes** about 20
 # minutes.
 #
-# **Play with** the covariate `x` of the six subjects, and the grouping `widths` near the end.
+# **Play with** the `widths` by which the real data are grouped.
 
 # %% tags=["parameters"]
 mode = "read"  # notebooks/README.md explains the modes
@@ -45,11 +45,11 @@ show.theme()
 # %% [markdown]
 # ## Six subjects, one tie
 #
-# Three subjects are exposed ($x = 1$) and three are not. A and B both fail in the first month.
+# Two subjects are exposed ($x = 1$) and four are not. A and B both fail in the first month.
 
 # %%
 six = pd.DataFrame(
-    {"time": [1, 1, 2, 3, 4, 5], "event": [1, 1, 1, 0, 1, 0], "x": [1, 0, 1, 1, 0, 0]},
+    {"time": [1, 1, 2, 3, 4, 5], "event": [1, 1, 1, 0, 1, 0], "x": [1, 0, 1, 0, 0, 0]},
     index=list("ABCDEF"),
 )
 six.T
@@ -60,8 +60,8 @@ six.T
 # $i$, Cox's factor is its share of the risk, $r_i / (r_i + S)$. The partial likelihood is the
 # product of the factors over the event times.
 #
-# To work by hand, try $\beta = \log 2$. The exposed then score 2 and the others 1. In the first
-# month $r_A = 2$, $r_B = 1$ and $S = 6$, so the whole risk set scores 9.
+# To work by hand, try $\beta = \log(2)$. The exposed then score 2 and the others 1. In the first
+# month $r_A = 2$, $r_B = 1$ and $S = 5$, so the whole risk set scores 8.
 
 # %%
 r = 2.0 ** six.x.to_numpy()
@@ -70,12 +70,12 @@ failed = (six.time == 1).to_numpy()
 # %% [markdown]
 # ## If only we knew the order
 #
-# Had A failed first, the two factors would be $\frac{2}{9} \cdot \frac{1}{7} = \frac{2}{63}$. Had
-# B, they would be $\frac{1}{9} \cdot \frac{2}{8} = \frac{1}{36}$. The **random** method tosses a
+# Had A failed first, the two factors would be $\frac{2}{8} \cdot \frac{1}{6} = \frac{1}{24}$. Had
+# B, they would be $\frac{1}{8} \cdot \frac{2}{7} = \frac{1}{28}$. The **random** method tosses a
 # coin and uses one of the two. The **marginal** method adds them, which gives the chance that A and
 # B both fail before anyone else:
 #
-# $$\frac{2}{63} + \frac{1}{36} = \frac{5}{84}.$$
+# $$\frac{1}{24} + \frac{1}{28} = \frac{13}{168}.$$
 
 
 # %%
@@ -87,18 +87,18 @@ def marginal(r, failed):
     return sum(in_order(order, r[~failed].sum()) for order in permutations(r[failed]))
 
 
-assert np.isclose(marginal(r, failed), 5 / 84)
+assert np.isclose(marginal(r, failed), 13 / 168)
 
 # %% [markdown]
 # ## Two shortcuts
 #
 # A tie of 20 has over $10^{18}$ orders, so software takes shortcuts. The two orders differ only in
-# their second denominator, 7 or 8. **Breslow** leaves it at 9, as if the first to fail were still
-# at risk. **Efron** takes the middle, 7.5.
+# their second denominator, 6 or 7. **Breslow** leaves it at 8, as if the first to fail were still
+# at risk. **Efron** takes the middle, 6.5.
 #
-# $$\text{Breslow: } \frac{2}{9} \cdot \frac{1}{9} = \frac{2}{81},$$
+# $$\text{Breslow: } \frac{2}{8} \cdot \frac{1}{8} = \frac{1}{32},$$
 #
-# $$\text{Efron: } \frac{2}{9} \cdot \frac{1}{7.5} = \frac{4}{135}.$$
+# $$\text{Efron: } \frac{2}{8} \cdot \frac{1}{6.5} = \frac{1}{26}.$$
 #
 # Each stands for one order, so it is about half the marginal factor. A constant multiple does not
 # move the maximum.
@@ -114,27 +114,27 @@ def efron(r, failed):
     return r[failed].prod() / prod(r[~failed].sum() + still_there * r[failed].sum())
 
 
-assert np.allclose([breslow(r, failed), efron(r, failed)], [2 / 81, 4 / 135])
+assert np.allclose([breslow(r, failed), efron(r, failed)], [1 / 32, 1 / 26])
 
 # %% [markdown]
 # **EM** improves on Efron's middle. A has twice B's risk, so it gives A two chances in three of
 # having gone first. The second denominator is then
-# $\frac{2}{3} \cdot 7 + \frac{1}{3} \cdot 8 = \frac{22}{3}$. EM puts such averages into the score
+# $\frac{2}{3} \cdot 6 + \frac{1}{3} \cdot 7 = \frac{19}{3}$. EM puts such averages into the score
 # equation, and has no likelihood of its own. [Notebook 3](03_em_algorithm.ipynb) follows it
 # through.
 
 # %%
 chance_first = r[failed] / r[failed].sum()
-assert np.isclose(chance_first @ (r.sum() - r[failed]), 22 / 3)
+assert np.isclose(chance_first @ (r.sum() - r[failed]), 19 / 3)
 
 # %% [markdown]
 # ## Why these two?
 #
 # The other methods drop the order and ask a new question: given that two failed, why this pair?
-# Cox's **discrete** method weighs each of the 15 pairs by the product of its scores. Three pairs
-# are both exposed, nine are mixed, and three are both unexposed:
+# Cox's **discrete** method weighs each of the 15 pairs by the product of its scores. One pair is
+# both exposed, eight are mixed, and six are both unexposed:
 #
-# $$\frac{2 \cdot 1}{3 \cdot 4 + 9 \cdot 2 + 3 \cdot 1} = \frac{2}{33}.$$
+# $$\frac{2 \cdot 1}{1 \cdot 4 + 8 \cdot 2 + 6 \cdot 1} = \frac{1}{13}.$$
 
 
 # %%
@@ -142,7 +142,7 @@ def discrete(r, failed):
     return r[failed].prod() / sum(map(prod, combinations(r, failed.sum())))
 
 
-assert np.isclose(discrete(r, failed), 2 / 33)
+assert np.isclose(discrete(r, failed), 1 / 13)
 
 # %% [markdown]
 # That is exact if $r$ multiplies the *odds* of failing in the month, so `discrete` estimates an
@@ -151,8 +151,8 @@ assert np.isclose(discrete(r, failed), 2 / 33)
 # $e^{\lambda r_i} - 1$.
 #
 # The **Poisson-binomial** (PB) method puts those odds in place of the scores. With
-# $\lambda = \log 1.5$ they are $\frac{5}{4}$ and $\frac{1}{2}$, and the same sum over pairs gives
-# $\frac{10}{177}$. The price is that we need a value for $\lambda$. PB borrows it from Efron's fit.
+# $\lambda = \log(1.5)$ they are $\frac{5}{4}$ and $\frac{1}{2}$, and the same sum over pairs gives
+# $\frac{10}{129}$. The price is that we need a value for $\lambda$. PB borrows it from Efron's fit.
 
 
 # %%
@@ -160,12 +160,12 @@ def pb(r, failed, hazard):
     return discrete(np.expm1(hazard * r), failed)
 
 
-assert np.isclose(pb(r, failed, np.log(1.5)), 10 / 177)
+assert np.isclose(pb(r, failed, np.log(1.5)), 10 / 129)
 
 # %% [markdown]
 # Last, **cloglog** does not condition on the number of failures. It takes the plain probability of
 # what happened, $p_A \, p_B \, e^{-\lambda S}$, at the best $\lambda$. With $q = e^{-\lambda}$ that
-# is $(1 - q^2)(1 - q) \, q^6$, which is largest where $9q^2 + q - 6 = 0$.
+# is $(1 - q^2)(1 - q) \, q^5$, which is largest where $8q^2 + q - 5 = 0$.
 
 
 # %%
@@ -176,8 +176,8 @@ def cloglog(r, failed):
     return -optimize.minimize_scalar(lambda h: -chance(h), bounds=(0, 3)).fun
 
 
-q = (np.sqrt(217) - 1) / 18
-assert np.isclose(cloglog(r, failed), (1 - q**2) * (1 - q) * q**6)
+q = (np.sqrt(161) - 1) / 16
+assert np.isclose(cloglog(r, failed), (1 - q**2) * (1 - q) * q**5)
 
 # %% [markdown]
 # ## The whole likelihood
@@ -204,7 +204,7 @@ for factor, fit in fits.items():
 
 # %%
 figure, ax = plt.subplots()
-betas = np.linspace(-0.5, 2, 51)
+betas = np.linspace(0, 3.5, 71)
 for factor, fit in fits.items():
     look = show.look(factor.__name__)
     ax.plot(betas, [loglik(factor, b) - loglik(factor, 0) for b in betas], markevery=10, **look)
@@ -214,8 +214,8 @@ show.legend(figure)
 store.figure(figure, "01_likelihood_curves")
 
 # %% [markdown]
-# A tick marks each maximum. With six subjects the curves are nearly flat, and the differences
-# between the estimates are small beside their standard errors.
+# A tick marks each maximum. With six subjects the curves are broad, and the differences between the
+# estimates are small beside their standard errors.
 
 # %%
 pbrepro.compare(six).table.loc["x", ["coef", "se"]].T
@@ -271,15 +271,15 @@ assert drift[["pb", "marginal", "cloglog"]].abs().max() < se / 2
 # ## Exercises
 #
 # **1.** Suppose that C had also failed in the first month. Work out the discrete factor at
-# $\beta = \log 2$ by hand.
+# $\beta = \log(2)$ by hand.
 #
 # <details><summary>Solution</summary>
 #
-# The three who fail weigh $2 \cdot 1 \cdot 2 = 4$. Of the 20 triples, one has three exposed
-# members, nine have two, nine have one, and one has none. They weigh $8 + 36 + 18 + 1 = 63$.
+# The three who fail weigh $2 \cdot 1 \cdot 2 = 4$. Of the 20 triples, four have two exposed
+# members, twelve have one, and four have none. They weigh $16 + 24 + 4 = 44$.
 #
 # ```python
-# assert np.isclose(discrete(r, (six.time <= 2).to_numpy()), 4 / 63)
+# assert np.isclose(discrete(r, (six.time <= 2).to_numpy()), 4 / 44)
 # ```
 #
 # </details>
@@ -305,7 +305,7 @@ assert drift[["pb", "marginal", "cloglog"]].abs().max() < se / 2
 #
 # ```python
 # exposed = (six.x == 1).to_numpy()
-# assert np.isclose(6 * efron(r, exposed), marginal(r, exposed))
+# assert np.isclose(2 * efron(r, exposed), marginal(r, exposed))
 # ```
 #
 # </details>

@@ -52,7 +52,7 @@ show.theme()
 # $p_i = 1 - e^{-\lambda r_i}$. The paper's factor is $A / B$, where $A$ is the chance that just
 # these two fail, and $B$ is the chance that some two do:
 #
-# $$A = \prod_{D} p_i \prod_{R \setminus D} (1 - p_i), \qquad B = \Pr(d \text{ fail}).$$
+# $$A = \prod_{i \in D} p_i \prod_{i \notin D} (1 - p_i), \qquad B = \Pr(d \text{ fail}).$$
 
 # %%
 x = np.array([1.5, -0.5, 1.0, 0.0, -2.0])
@@ -72,7 +72,7 @@ B.to_frame().T
 
 # %% [markdown]
 # The paper takes $\lambda$ from Efron's fit, holds it fixed, and maximises the product of the
-# factors over $\beta$. Here is that likelihood in one line, against the package's.
+# factors over $\beta$. Here is our one factor at that $\lambda$, against the package's.
 
 # %%
 five = pd.DataFrame({"time": 1, "event": failed, "x": x})
@@ -85,8 +85,9 @@ assert np.isclose(np.log(factor), pbrepro.fit(five, ties="pb").loglik_at([1.0]))
 # ## The classical corrections approximate it
 #
 # Theorem 1 says that the older corrections are approximations to $A / B$ for small $p$. To see it,
-# keep three failures and three expected failures, and let the risk set grow. Remark 1 bounds the
-# error of Poisson's approximation, which is what Breslow uses, by twice the mean of $p^2$.
+# keep three failures, with about three expected, and let the risk set grow. Breslow's and Efron's
+# factors are multiplied by the $3! = 6$ orders. Remark 1 bounds the error of Poisson's
+# approximation, which is what Breslow uses, by twice the mean of $p^2$.
 
 
 # %%
@@ -113,10 +114,12 @@ assert (error["Poisson's error"] < error["Le Cam's bound"]).all()
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4))
 for method in error.columns[:4]:
     left.loglog(error[method], **show.look(method))
-left.set(xlabel="size of the risk set", title="Relative distance from the PB factor")
-left.legend()
+left.set_title("Relative distance from the PB factor")
 error.iloc[:, 4:].plot(ax=right, loglog=True, style=["k-", "k--"], title="Remark 1")
-right.set_xlabel("size of the risk set")
+for ax in left, right:
+    ax.set(xlabel="size of the risk set", xticks=error.index, xticklabels=error.index)
+    ax.minorticks_off()
+    ax.legend()
 store.figure(figure, "02_approximations")
 
 # %% [markdown]

@@ -101,8 +101,8 @@ store.figure(figure, "03_iteration")
 # ## The simulation
 #
 # Times are exponential. The covariate is uniform, normal or exponential, and either none or 30% of
-# the times are censored. The ties are then made by hand: each run of up to $d$ neighbouring times
-# of one status becomes one time. Both tie sizes, 2 and 5, share their 1,000 data sets.
+# the times are censored. The ties are made afterwards: each run of up to $d$ neighbouring times of
+# one status becomes one time. Both tie sizes, 2 and 5, share their 1,000 data sets.
 #
 # The paper's "Full" is the fit before tying, and its "Exact" is R's, our `discrete`. Here is our
 # bias in its Table 3, where $d = 5$, at $\beta = 2$.
@@ -278,7 +278,7 @@ counts(tables, "method")
 # <details><summary>Solution</summary>
 #
 # Too high. The survivors cut the interval short, and within a short interval the orders are more
-# even. This overconfidence is one reason why EM leans upward.
+# even. This overconfidence may be why EM leans upward.
 #
 # ```python
 # r, S = np.exp(x), np.exp(survivors).sum()

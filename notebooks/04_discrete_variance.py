@@ -29,6 +29,7 @@ months = 6
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from lifelines.statistics import multivariate_logrank_test
 
 import pbrepro
@@ -92,16 +93,19 @@ print("Fits that did not converge:", grid.query("statistic == 'mean'").failed.su
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8))
 names = {"coverage1": "usual", "coverage2": "(12)", "coverage3": "(13)"}
-for k, statistic in enumerate(names):
-    for hazard, marker, shift in (0.1, "o", -0.13), (0.2, "^", 0.13):
-        values = grid.value[(grid.statistic == statistic) & (grid.hazard == hazard)]
-        label = f"λ = {hazard}" if k == 0 else None
-        left.plot(
-            [k + shift] * len(values), values, marker, color=f"C{marker == '^':d}", label=label
-        )
+covers = grid[grid.statistic.isin(names)].replace({"statistic": names})
+sns.stripplot(
+    covers,
+    x="statistic",
+    y="value",
+    hue="hazard",
+    palette=["0.65", "0"],
+    dodge=True,
+    jitter=False,
+    ax=left,
+)
 left.axhline(95, color="0.6", linewidth=0.8, zorder=0)
-left.set(xticks=range(3), xticklabels=names.values(), ylabel="coverage, %")
-left.legend()
+left.set(xlabel="variance", ylabel="coverage, %")
 show.z_plot(table1, "statistic", right)
 store.figure(figure, "04_table1")
 

@@ -51,16 +51,16 @@ show.theme()
 #   two of them.
 #
 # EM's cost grows with the square of a tie. It runs where $n \tau \le 20$, which is 40 of the 60
-# cells, and in the other papers' designs where $n \le 400$. Here is one cell in full.
+# cells, and in the other papers' designs where $n \le 400$. Here is one cell in full, with
+# $\beta = 1.5$ and $\sigma = 2$.
 
 # %%
 grid = store.simulated(which.GRID)
 store.claim(grid.failed == 0)
 measures = ["bias", "rmse", "coverage"]
 cell = grid.query("beta == 1.5 and sigma_x == 2 and tau == @tau and n == @n")
-cell.pivot(index="method", columns="statistic", values=["value", "mcse"]).swaplevel(axis=1)[
-    measures
-]
+cell = cell.pivot(index="method", columns="statistic", values=["value", "mcse"])
+cell.swaplevel(axis=1)[measures]
 
 # %% [markdown]
 # ## All 60 cells at a glance
@@ -87,13 +87,15 @@ axes[2].axvspan(0.93, 0.975, color="0.9", zorder=0)
 store.figure(figure, "06_overview")
 
 # %%
-tally = pd.DataFrame({
-    "cells": wide.coverage.count(),
-    "coverage on target": ((wide.coverage >= 0.93) & (wide.coverage <= 0.975)).sum(),
-    "lowest coverage": wide.coverage.min(),
-    "RMSE on target": (rmse_ratio <= 1.25).sum(),
-    "highest RMSE ratio": rmse_ratio.max(),
-})  # fmt: skip
+tally = pd.DataFrame(
+    {
+        "cells": wide.coverage.count(),
+        "coverage on target": ((wide.coverage >= 0.93) & (wide.coverage <= 0.975)).sum(),
+        "lowest coverage": wide.coverage.min(),
+        "RMSE on target": (rmse_ratio <= 1.25).sum(),
+        "highest RMSE ratio": rmse_ratio.max(),
+    }
+)
 tally.loc[order]
 
 # %% [markdown]
@@ -122,9 +124,9 @@ figure = show.panels(main.query("statistic == 'coverage'"), "coverage", level=0.
 store.figure(figure, "06_coverage")
 
 # %% [markdown]
-# Under heavy grouping there is a real trade. In small samples PB has the best RMSE, because its
-# bias toward zero offsets the outward bias that every exact likelihood has there. In large samples
-# only its own bias is left.
+# The bottom right corner, where the grouping is heaviest, shows a real trade. In small samples PB
+# has the best RMSE, because its bias toward zero offsets the outward bias that every exact
+# likelihood has there. In large samples only its own bias is left.
 
 # %%
 hardest = grid.query("beta == 1.5 and sigma_x == 2 and tau == 0.2")
@@ -171,6 +173,8 @@ large[["bias", "sd", "mean_se", "coverage"]].rename_axis(columns="n = 1000")
 
 # %% [markdown]
 # ## The other designs
+#
+# Dark cells are where the intervals fail. EM was not run in the blank ones.
 
 # %%
 others = store.simulated(which.OTHERS)
@@ -290,6 +294,8 @@ store.claim(wide.bias.discrete > wide.bias.marginal.clip(lower=0))
 # ```python
 # import warnings
 #
+# import pbrepro
+#
 # apart = pd.DataFrame({"time": [1, 1, 2, 3, 3, 4], "event": 1, "treated": [0, 0, 0, 1, 1, 1]})
 # with warnings.catch_warnings(action="ignore", category=pbrepro.ConvergenceWarning):
 #     assert not pbrepro.fit(apart, ties="marginal").converged
@@ -304,6 +310,8 @@ store.claim(wide.bias.discrete > wide.bias.marginal.clip(lower=0))
 # <details><summary>Solution</summary>
 #
 # ```python
+# import pbrepro
+#
 # data = pbrepro.simulate.Cho(1000, 1.5, 2, 0.2).sample()
 # comparison = pbrepro.compare(data, ties=["efron", "marginal"])
 # assert "report marginal" in comparison.advice

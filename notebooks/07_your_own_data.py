@@ -56,8 +56,8 @@ comparison = pbrepro.compare(data, **model)
 comparison
 
 # %% [markdown]
-# Where a term's markers line up, the choice of method makes no difference to it. [Notebook
-# 6](06_which_method.ipynb) has the evidence behind the advice.
+# Each panel is one term. Where its markers line up, the choice of method makes no difference to it.
+# [Notebook 6](06_which_method.ipynb) has the evidence behind the advice.
 
 # %%
 comparison.plot()
@@ -74,13 +74,13 @@ fit = pbrepro.fit(data, ties=ties, **model)
 fit
 
 # %% [markdown]
-# These are the predicted survival curves of the first three rows that have no missing value. To
+# These are the predicted survival curves of the first and last rows that have no missing value. To
 # predict for new subjects, pass a table with the same columns.
 
 # %%
-subjects = data[list(fit.columns)].dropna().head(3)
+subjects = data[list(fit.columns)].dropna().iloc[[0, -1]]
 curves = fit.predict_survival(subjects).rename_axis(columns="row")
-curves.plot(drawstyle="steps-post", style=["-", "--", ":"], ylabel="survival", ylim=(0, 1))
+curves.plot(drawstyle="steps-post", style=["-", "--"], ylabel="survival", ylim=(0, 1))
 plt.show()
 
 # %% [markdown]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pbrepro.advice import advise
+from pbrepro.columns import some
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.display import Report, Shown
 from pbrepro.errors import ConvergenceWarning, InputError, MissingDataWarning
@@ -18,8 +19,9 @@ from pbrepro.sample import Roles, Sample
 from pbrepro.ties import METHODS, Method, PoissonBinomial, resolve
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
+MAX_PANELS = 90
 PATIENCE = 20  # seconds, beyond which a method runs only if it is asked for by name
 
 
@@ -80,13 +82,17 @@ class Comparison(Shown):
         values = {n: estimation_discrepancy(f, pb) if pb else np.nan for n, f in self._fits.items()}
         return pd.Series(values, dtype=float, name="discrepancy")
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """A forest plot of the estimates with their 95% intervals."""
+    def plot(self, terms: Sequence[str] | None = None) -> "Figure":
+        """A forest plot of the estimates and their 95% intervals, for these terms or for all."""
         from pbrepro.plots import forest
 
         if not self._fits:
             raise InputError("No method gave an estimate, so there is nothing to plot.")
-        return forest(self.table, ax)
+        known = self.coef.index
+        terms = [terms] if isinstance(terms, str) else list(known if terms is None else terms)
+        if not (0 < len(terms) <= MAX_PANELS and set(terms) <= set(known)):
+            raise InputError(f"Choose 1 to {MAX_PANELS} terms to plot, from {some(known)}.")
+        return forest(self.table.loc[list(dict.fromkeys(terms))])
 
     def _report(self) -> Report:
         ties = self._ties

@@ -1,12 +1,12 @@
 """Each method's colour and marker, and the forest plot."""
 
+from math import ceil
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import seaborn as sns
-from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from pbrepro.ties import METHODS
 
@@ -20,18 +20,23 @@ def style(name: str) -> dict[str, Any]:
     return {"color": _COLOURS[k], "marker": _MARKERS[k], "label": name}
 
 
-def forest(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def forest(table: pd.DataFrame) -> Figure:
+    """One panel a term, since coefficients in different units cannot share an axis."""
     terms, methods = table.index.unique("term"), table.index.unique("method")
-    if ax is None:
-        height = min(1.2 + len(terms) * (0.15 * len(methods) + 0.2), 100)
-        ax = plt.subplots(figsize=(7, max(height, 2.4)), layout="constrained")[1]
-    offsets = (np.arange(len(methods)) - (len(methods) - 1) / 2) / (len(methods) + 2)
-    for method, offset in zip(methods, offsets, strict=True):
-        rows = table.xs(method, level="method")
-        y, reach = np.arange(len(terms)) + offset, rows.upper - rows.coef
-        ax.errorbar(rows.coef, y, xerr=reach, linestyle="", markersize=5, **style(method))
-    ax.axvline(0, color="0.5", linewidth=0.8)
-    ax.set_yticks(range(len(terms)), terms, parse_math=False)  # a name is text, even with a $
-    ax.set(ylim=(len(terms) - 0.5, -0.5), xlabel="coefficient and 95% interval")
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    return ax
+    columns = min(len(terms), 3)
+    rows = ceil(len(terms) / columns)
+    size = 1 + 3 * columns, 0.3 + rows * (0.8 + 0.2 * len(methods))
+    figure, axes = plt.subplots(
+        rows, columns, figsize=size, sharey=True, squeeze=False, layout="constrained"
+    )
+    for ax, term in zip(axes.flat, terms, strict=False):
+        for k, (method, row) in enumerate(table.loc[term].iterrows()):
+            ax.errorbar(row.coef, k, xerr=row.upper - row.coef, markersize=5, **style(method))
+        ax.axvline(0, color="0.5", linewidth=0.8)
+        ax.set_title(term, parse_math=False, size="medium")  # a name is text, even with a $
+        ax.locator_params("x", nbins=5)
+    for ax in axes.flat[len(terms) :]:
+        ax.remove()
+    axes[0, 0].set(yticks=range(len(methods)), yticklabels=methods, ylim=(len(methods) - 0.5, -0.5))
+    figure.supxlabel("coefficient and 95% interval", size="medium")
+    return figure

@@ -73,7 +73,7 @@ def test_one_method_with_two_options(gehan):
 
 def test_forest_plot(gehan):
     result = compare(gehan.rename(columns={"treated": r"$\nonsense$"}))
-    ax = result.plot()
+    (ax,) = result.plot().axes
     ax.figure.canvas.draw()
     drawn = [bars.lines[0].get_xdata().item() for bars in ax.containers]
     assert drawn == result.coef.iloc[0].tolist()

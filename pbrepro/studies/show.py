@@ -92,6 +92,7 @@ def z_plot(verdicts: pd.DataFrame, by: str, ax: Axes | None = None) -> Axes:
     ticks = [t for t in (-100, -20, -4, -2, 0, 2, 4, 20, 100) if abs(t) < reach]
     ax.set(xlim=(-reach, reach), xlabel="z: ours less printed, in standard errors")
     ax.set_xticks(ticks, map(str, ticks))
+    ax.minorticks_off()
     return ax
 
 
