@@ -254,7 +254,7 @@ store.figure(figure, "01_methods_part")
 # estimate shrinks toward zero, and Efron's and the random one follow it more slowly. The discrete
 # estimate goes the other way, because an odds ratio lies further from 1 than a hazard ratio, and EM
 # leans that way too. PB, marginal and cloglog keep together, and hold their place up to groups of
-# three months.
+# three months. Beyond that, few groups are left and every line moves.
 
 # %%
 se = comparisons[1].fits["efron"].se.item()

@@ -189,9 +189,8 @@ ours = grid.query("statistic == 'bias'").pivot_table(
     "value", ["table", "covariate", "n", "beta"], "method"
 )
 store.claim((ours.efron < ours.em) & (ours.em < ours.exact))
-show.pivot(tables.query(where), ["table"], ["method"], "printed")[["efron", "em", "exact"]].fillna(
-    ""
-)
+signs = show.pivot(tables.query(where), ["table"], ["method"], "printed")
+signs[["efron", "em", "exact"]].fillna("")
 
 # %% [markdown]
 # ## Where we differ: the random break
@@ -212,17 +211,14 @@ print(f"Share of times below 0.00001: {(times < 1e-5).mean():.0%}")
 # guess matters, we also ran widths ten times smaller and larger, and normal noise.
 
 # %%
+hardest = "covariate == 'exponential' and beta == 2 and statistic == 'bias'"
 figure, axes = plt.subplots(1, 2, figsize=(9, 4), sharey=True)
 for ax, number in zip(axes, [1, 3], strict=True):
-    where = (
-        f"table == {number} and covariate == 'exponential' and beta == 2 and statistic == 'bias'"
-    )
+    where = f"table == {number} and {hardest}"
     printed = tables.query(f"{where} and method == 'random_break'")
     show.lines(ax, printed, "n", label="true random order")
-    for (name, rows), dashes in zip(
-        noisy.query(where).groupby("noise"), ["-.", ":", "-", "--"], strict=True
-    ):
-        ax.plot(rows.n, rows.value, dashes, color="C0", linewidth=1, label=name)
+    biases = noisy.query(where).pivot(index="n", columns="noise", values="value")
+    biases.plot(ax=ax, style=["-.", ":", "-", "--"], color="C0", linewidth=1, legend=False)
     ax.plot(printed.n, printed.printed.astype(float), "k*", markersize=10, label="printed")
     ax.set(title=f"Table {number}: exponential covariate, β = 2", ylabel="bias")
     ax.label_outer()
@@ -236,21 +232,20 @@ store.figure(figure, "03_random_break")
 
 # %%
 column = store.published("scheike2007_tables").query("method == 'random_break'")
-runs = {"true random order": grid} | dict(
-    list(noisy.assign(method="random_break").groupby("noise"))
-)
+runs = {"true random order": grid}
+runs |= {name: run.assign(method="random_break") for name, run in noisy.groupby("noise")}
 misses = pd.Series({name: (~judge(column, run, 1000).passes).sum() for name, run in runs.items()})
 store.claim((misses > 0).all() and misses[scheike.NOISE] < misses["true random order"])
 misses.to_frame("misses").T
 
 # %% [markdown]
 # The scorecard counts a number as explained only if the first guess, uniform noise of width
-# 0.00001, matches it. The rest stay unexplained. Among them are a few, with the normal covariate
-# and ties of 5, whose printed bias is *smaller* than a random order gives. Noise cannot do that.
+# 0.00001, matches it. The rest stay unexplained. Among them are a few, all with ties of 5, whose
+# printed bias is *smaller* than a random order gives. Noise cannot do that.
 
 # %%
 smaller = tables.query("verdict == 'unexplained' and statistic == 'bias' and z < 0")
-store.claim("normal" in set(smaller.covariate))
+store.claim(smaller.tie_size == 5)
 counts(tables, "method")
 
 # %% [markdown]

@@ -194,20 +194,21 @@ pd.DataFrame(tests, ["chi-squared", "df", "p"]).T.drop(columns="df")
 # </details>
 #
 # **2.** An estimated chance $d \pi$ can exceed 1, which makes a subject's term in $V$ negative. The
-# paper's section 6 suggests flooring such terms at zero, though its tables do not. Does that change
-# the six-month analysis?
+# paper's section 6 suggests flooring such terms at zero, though its tables do not. Does that matter
+# for the bladder data in groups of six months? Of a year?
 #
 # <details><summary>Solution</summary>
 #
-# It can only raise a standard error. Here it does, for the number of tumours.
+# Not at six months. At a year it raises the standard errors a little.
 #
 # ```python
-# half_years = bladder.assign(time=bladder.time // 6)
-# plain, floored = (
-#     pbrepro.fit(half_years, ties="breslow", variance=v).se for v in ["prentice", "prentice-floor"]
-# )
-# assert (floored >= plain - 1e-12).all()
-# assert floored.number > plain.number + 1e-4
+# def se_ratio(width):
+#     data = bladder.assign(time=bladder.time // width)
+#     floored = pbrepro.fit(data, ties="breslow", variance="prentice-floor")
+#     return floored.se / pbrepro.fit(data, ties="breslow", variance="prentice").se
+#
+# assert np.allclose(se_ratio(6), 1)
+# assert se_ratio(12).between(1, 1.05, inclusive="neither").all()
 # ```
 #
 # </details>

@@ -162,8 +162,8 @@ store.figure(three_views(named, "baseline"), "06_baselines")
 
 # %% [markdown]
 # Either change removes the large-sample bias, so the borrowed baseline is its cause. Neither
-# restores the coverage in full. The paper's standard error is Breslow's, which is too small under
-# heavy ties, and it ignores that the baseline was estimated.
+# restores the coverage in full. The paper's standard error, which is Breslow's, is too small under
+# such heavy ties.
 
 # %%
 large = drift.query("n == 1000").pivot_table("value", "baseline", "statistic")

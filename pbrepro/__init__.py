@@ -8,6 +8,7 @@ from pbrepro.errors import (
     ConvergenceWarning,
     FileWarning,
     InputError,
+    LabelWarning,
     MissingDataWarning,
     PbreproWarning,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "FileWarning",
     "Fit",
     "InputError",
+    "LabelWarning",
     "MissingDataWarning",
     "PbreproWarning",
     "compare",

@@ -40,8 +40,8 @@ def _verdict(gaps: dict[str, float]) -> list[str]:
 
     if max(gaps.values()) < SMALL_GAP:
         return [
-            "The choice hardly matters for these data: every hazard-ratio method is within "
-            f"{SMALL_GAP} standard errors of marginal."
+            f"The choice hardly matters among {', '.join(gaps)}: each is within {SMALL_GAP} "
+            "standard errors of marginal."
         ]
     near = [name for name, gap in gaps.items() if gap < SMALL_GAP and name != Marginal.name]
     far = listed(LARGE_GAP, float("inf"))

@@ -75,8 +75,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
-    for warning in caught:
-        print(f"pbrepro: warning: {warning.message}", file=sys.stderr)
+    messages = [str(warning.message) for warning in caught]
+    for message in dict.fromkeys(messages + (_remarks(result) if form == "csv" else [])):
+        print(f"pbrepro: warning: {message}", file=sys.stderr)
     _print({"text": repr, "csv": _as_csv, "json": _as_json}[form](result))
     return int(isinstance(result, pbrepro.Comparison) and not result.fits)
 
@@ -93,13 +94,18 @@ def _table(result: pbrepro.Fit | pbrepro.Comparison) -> pd.DataFrame:
     return (result.summary if isinstance(result, pbrepro.Fit) else result.table).reset_index()
 
 
+def _remarks(result: pbrepro.Fit | pbrepro.Comparison) -> list[str]:
+    """What the other formats say, and CSV has no place for."""
+    if isinstance(result, pbrepro.Fit):
+        return list(result.notes)
+    skipped = [f"No estimate from {name}. {reason}" for name, reason in result.skipped.items()]
+    return skipped + [note for fit in result.fits.values() for note in fit.notes]
+
+
 def _as_csv(result: pbrepro.Fit | pbrepro.Comparison) -> str:
     table = _table(result)
     if isinstance(result, pbrepro.Fit):
         table["converged"] = result.converged
-    else:
-        for name, reason in result.skipped.items():
-            print(f"pbrepro: no estimate from {name}. {reason}", file=sys.stderr)
     # An apostrophe keeps a spreadsheet from running a name as a formula, also where another
     # locale would start a new cell in the middle of the name.
     table["term"] = table.term.astype(str).str.replace(

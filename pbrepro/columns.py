@@ -11,11 +11,6 @@ from pandas.api import types
 from pbrepro.errors import InputError
 from pbrepro.risksets import Array
 
-EVENT_WORDS = {
-    **dict.fromkeys(["1", "true", "t", "yes", "y"], True),
-    **dict.fromkeys(["0", "false", "f", "no", "n"], False),
-}
-
 
 def fold(name: Hashable) -> str:
     return " ".join(str(name).split()).casefold()
@@ -60,7 +55,10 @@ def is_missing(column: pd.Series) -> Array:
     missing = column.isna().to_numpy(bool)
     if types.is_numeric_dtype(column):  # a nullable float can hold NaN beside its own NA
         return missing | (column != column).to_numpy(bool, na_value=True)
-    blank = [v for v in column.dropna().unique() if isinstance(v, str) and not v.strip()]
+    try:
+        blank = [v for v in column.dropna().unique() if isinstance(v, str) and not v.strip()]
+    except TypeError:
+        raise InputError(f"{column.name!r} has cells with several values.") from None
     return missing | column.isin(blank).to_numpy(bool) if blank else missing
 
 
@@ -82,6 +80,23 @@ def numbers(column: pd.Series) -> Array:
     require(~np.isnan(values), column, "should hold numbers, but has", "Correct or empty the cell.")
     require(np.isfinite(values), column, "has infinite values", "Correct or drop those rows.")
     return values
+
+
+def widened(values: Array) -> Array:
+    """Short floats as the decimals that they stand for: float32's 0.6 is 0.60000002."""
+    if values.dtype.kind != "f" or values.dtype.itemsize >= 8:
+        return values
+    distinct, codes = np.unique(values, return_inverse=True)
+    return distinct.astype(str).astype(float)[codes]
+
+
+def times(column: pd.Series) -> Array:
+    values = numbers(column)
+    require(values >= 0, column, "has negative times", "Measure from an earlier origin.")
+    if column.dtype.kind in "iu":
+        require(values < 2**53, column, "is too large to hold exactly", "Use a larger unit.")
+    is_short = column.dtype.kind == "f" and column.dtype.itemsize < 8
+    return widened(values.astype(f"f{column.dtype.itemsize}")) if is_short else values
 
 
 def is_categorical(column: pd.Series, declared: bool) -> bool:
@@ -116,43 +131,3 @@ def categories(column: pd.Series) -> pd.Categorical:
     if len({isinstance(v, str) for v in values}) > 1:
         values = [str(v) for v in values]
     return pd.Categorical(values)[codes]
-
-
-def check_spelling(column: pd.Series) -> None:
-    """Refuse labels such as "Male" and "male", which would silently be two categories."""
-    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
-        return
-    usual: dict[str, Any] = {}
-    for label in column.value_counts().index:
-        if (twin := usual.setdefault(fold(label).rstrip("."), label)) != label:
-            remedy = 'Spell them alike. If they do differ, rename one or use the "category" dtype.'
-            require((column != label).to_numpy(bool), column, f"has {twin!r} and also", remedy)
-
-
-def events(column: pd.Series, event_value: Any) -> Array:
-    codes, values = pd.factorize(column)
-    words = [_word(value) for value in values]
-    if event_value is not None:
-        is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
-        marks = [word == _word(event_value) for word in words]
-        if not any(marks):
-            raise InputError(
-                f"There are no events: event_value={event_value!r} is not among the values of "
-                f"{column.name!r}, which are {some(values)}."
-            )
-        return np.array(marks)[codes]
-    known = np.array([word in EVENT_WORDS for word in words])[codes]
-    if not known.all():
-        remedy = (
-            f"Its values are {some(sorted(values, key=str))}. Correct the cells, or say which "
-            "value marks an event with event_value (--event-value on the command line)."
-        )
-        require(known, column, "is not coded 0/1, true/false or yes/no", remedy)
-    return np.array([EVENT_WORDS[word] for word in words])[codes]
-
-
-def _word(value: Any) -> str:
-    try:
-        return f"{float(value) + 0.0:.17g}"
-    except (TypeError, ValueError):
-        return {"true": "1", "false": "0"}.get(fold(value), fold(value))

@@ -12,7 +12,7 @@ from pbrepro.advice import advise
 from pbrepro.columns import some
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.display import Report, Shown
-from pbrepro.errors import ConvergenceWarning, InputError, MissingDataWarning
+from pbrepro.errors import ConvergenceWarning, InputError
 from pbrepro.model import check_method, check_options, fit_sample
 from pbrepro.result import Fit
 from pbrepro.sample import Roles, Sample
@@ -39,7 +39,7 @@ class Comparison(Shown):
     _fits: dict[str, Fit]
     _skipped: dict[str, str]
     _ties: dict[str, float]
-    _dropped: str
+    _notes: tuple[str, ...]
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -111,7 +111,7 @@ class Comparison(Shown):
         for reason in dict.fromkeys(self._skipped.values()):
             names = [name for name in self._skipped if self._skipped[name] == reason]
             report += [f"No estimate from {', '.join(names)}. {reason}"]
-        return report + [line for line in (self._dropped, self.advice) if line]
+        return report + [line for line in (*self._notes, self.advice) if line]
 
 
 def compare(
@@ -142,8 +142,7 @@ def compare(
     methods = _labelled(list(METHODS) if ties is None else ties)
     check_options(roles, variance, firth)
     sample = Sample(data, roles)
-    if sample.dropped:
-        warnings.warn(sample.dropped, MissingDataWarning, stacklevel=2)
+    sample.warn()
     fits, skipped, runaways = {}, {}, []
     for label, method in methods.items():
         try:
@@ -175,7 +174,7 @@ def compare(
     }
     heaviness = {name: float(value) for name, value in heaviness.items()}
     advice = advise(fits, tied=risk.failures.max() > 1)
-    return Comparison(advice, fits, skipped, heaviness, sample.dropped)
+    return Comparison(advice, fits, skipped, heaviness, (sample.dropped, *sample.doubts))
 
 
 def _labelled(ties: str | Method | Sequence[str | Method]) -> dict[str, Method]:

@@ -17,5 +17,9 @@ class ConvergenceWarning(PbreproWarning):
     """A coefficient did not settle, usually because it runs off to infinity."""
 
 
+class LabelWarning(PbreproWarning):
+    """A rare category or event code may be a slip of typing."""
+
+
 class FileWarning(PbreproWarning):
     """A file was read under an assumption that is worth checking."""

@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from pbrepro.cells import Rows, convert, tabulate, warn
+from pbrepro.columns import widened
 from pbrepro.errors import InputError
 
 
@@ -226,8 +227,7 @@ def _read_stata(content: bytes) -> pd.DataFrame:
             if sum(isinstance(label, str) for label in column.cat.categories) > 2:
                 warn(f"{name!r} is read as its numeric codes. For categories, write C({name}).")
     for name in table.select_dtypes("float32"):
-        # Through text, so that the 0.6 that was typed does not become 0.60000002.
-        table[name] = table[name].to_numpy().astype(str).astype(float)
+        table[name] = widened(table[name].to_numpy())
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
 

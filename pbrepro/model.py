@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pbrepro.errors import ConvergenceWarning, InputError, MissingDataWarning
+from pbrepro.errors import ConvergenceWarning, InputError
 from pbrepro.result import Fit
 from pbrepro.sample import Roles, Sample
 from pbrepro.ties import METHODS, Method, resolve
@@ -74,8 +74,7 @@ def fit(
     check_options(roles, variance, firth)
     check_method(method, roles, variance, firth)
     sample = Sample(data, roles)
-    if sample.dropped:
-        warnings.warn(sample.dropped, MissingDataWarning, stacklevel=2)
+    sample.warn()
     result = fit_sample(sample, method, variance, firth)
     if not result.converged:
         warnings.warn(result.notes[0], ConvergenceWarning, stacklevel=2)

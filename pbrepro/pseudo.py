@@ -1,6 +1,7 @@
 """Nowak's pseudo-complete sample: grouped times made continuous again with random numbers."""
 
 from collections.abc import Hashable
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -33,11 +34,13 @@ def pseudo_complete(
     """
     if (breaks is None) == (epsilon is None):
         raise InputError("Give either breaks, for classes, or epsilon, for rounded times.")
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
     name = columns.locate(data, time)
-    times, rng = columns.numbers(data[name]), np.random.default_rng(seed)
-    columns.require(times >= 0, data[name], "has negative times", "Measure from an earlier origin.")
+    columns.require(~columns.is_missing(data[name]), data[name], "is missing", "Drop those rows.")
+    times, rng = columns.times(data[name]), np.random.default_rng(seed)
     if epsilon is not None:
-        if not 0 < epsilon < np.inf:
+        if not (isinstance(epsilon, Real) and 0 < epsilon < np.inf):
             raise InputError(f"epsilon must be positive, not {epsilon!r}.")
         drawn = rng.uniform(np.maximum(times - epsilon, 0), times + epsilon)
     else:
@@ -46,6 +49,7 @@ def pseudo_complete(
             raise InputError("breaks must be two or more increasing numbers.")
         if not (limits[0] >= 0 and 0 < tail_mean < np.inf):
             raise InputError("breaks must not be negative, and tail_mean must be positive.")
+        times = times * (1 + 1e-12)  # 0.3 is in the class that starts at 3 * 0.1
         inside = (limits[0] <= times) & (times < limits[-1])
         columns.require(inside, data[name], "is outside the breaks", "End them with inf.")
         drawn = within_classes(times, limits, tail_mean, rng)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pbrepro.columns import some
+from pbrepro.columns import some, widened
 from pbrepro.display import Report, Shown
 from pbrepro.errors import InputError
 from pbrepro.newton import Estimate
@@ -76,7 +76,7 @@ class Fit(Shown):
             cov = basis @ method.covariance(risk, estimate, variance) @ basis.T
             hazard = method.hazard(risk, estimate)
         caution = method.caution(risk, estimate)
-        notes = [_runaway(sample, estimate), sample.dropped, caution]
+        notes = [_runaway(sample, estimate), sample.dropped, *sample.doubts, caution]
         if estimate.converged and not (cov.diagonal() > 0).all():
             others = ", ".join(other for other in method.variances if other != variance)
             raise InputError(f'variance="{variance}" is not positive here. Try one of {others}.')
@@ -192,9 +192,10 @@ class Fit(Shown):
         if not isinstance(data, pd.DataFrame) or data.empty:
             raise InputError("data must be a pandas DataFrame with a row for each subject.")
         times = np.atleast_1d(np.unique(risk.times) if times is None else times)
+        times = widened(times)
         if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():
             raise InputError(f"times must be a list of numbers from 0, not {some(times.flat)}.")
-        eta = (sample.design.matrix(data) - self._center) @ self._coef
+        eta = (sample.design.matrix_of_new(data, sample.data) - self._center) @ self._coef
         stratum, log_survival = sample.stratum_of(data), np.empty((len(times), len(data)))
         for code, subjects in pd.Series(stratum).groupby(stratum).indices.items():
             inside = slice(*risk.strata.searchsorted([code, code + 1]))
@@ -209,7 +210,8 @@ class Fit(Shown):
     def loglik_at(self, coef: ArrayLike) -> float:
         """The log-likelihood that was maximised, at any coefficients."""
         self._need_likelihood()
-        point = self.method.objective(self._sample.risk, self.firth)(self._whitened(coef))
+        with np.errstate(all="ignore"):
+            point = self.method.objective(self._sample.risk, self.firth)(self._whitened(coef))
         if point.loglik is None or np.isnan(point.loglik):
             raise InputError("At these coefficients the risk scores are beyond floating point.")
         return float(point.loglik)
@@ -239,8 +241,8 @@ class Fit(Shown):
         return self.loglik
 
     def _whitened(self, coef: ArrayLike) -> Array:
-        if isinstance(coef, pd.Series):
-            coef = coef.reindex(self._terms)
+        if isinstance(coef, pd.Series | dict):
+            coef = pd.Series(coef).reindex(self._terms)
         values = np.atleast_1d(np.asarray(coef, float))
         if values.shape != self._coef.shape or not np.isfinite(values).all():
             raise InputError(f"Give one finite coefficient for each of {some(self._terms)}.")

@@ -1,5 +1,6 @@
 """From a table and the roles of its columns to checked risk sets."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from numbers import Real
@@ -9,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from pbrepro import columns
+from pbrepro import columns, labels
 from pbrepro.columns import require
-from pbrepro.errors import InputError
+from pbrepro.errors import InputError, LabelWarning, MissingDataWarning
 from pbrepro.formula import Design, known_categories
 from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties import Breslow
@@ -42,6 +43,7 @@ class Sample:
     roles: Roles
     data: pd.DataFrame
     dropped: str
+    doubts: list[str]
     terms: pd.Index
     risk: RiskSets
     needs_robust: bool
@@ -61,7 +63,7 @@ class Sample:
             self.data, count = self.data[count > 0], count[count > 0]
         column = {role: self.data[name] for role, name in named.items()}
 
-        event = columns.events(column["event"], roles.event_value)
+        event, doubt = labels.events(column["event"], roles.event_value)
         if not event.any():
             raise InputError(f"There are no events: {named['event']!r} marks every row censored.")
         time, entry = _times(column["time"], column.get("entry"), roles.time_tolerance)
@@ -78,12 +80,22 @@ class Sample:
 
         x = self.design.learn(self.data, len(time) if count is None else count.sum())
         self.terms = pd.Index(self.design.terms, name="term")
+        labelled = dict.fromkeys([*self.design.categorical, *self.strata])
+        doubts = [doubt, *(labels.check_spelling(self.data[name]) for name in labelled)]
+        self.doubts = list(filter(None, doubts))
         self._check_columns(x)
         self.risk = RiskSets(
             time, event, x,
             stratum=self._stratify(), entry=entry, count=count, weight=weight, cluster=cluster,
         )  # fmt: skip
         self._check_risk_sets()
+
+    def warn(self) -> None:
+        """Give the warnings, on behalf of whoever called the function that calls this."""
+        if self.dropped:
+            warnings.warn(self.dropped, MissingDataWarning, stacklevel=3)
+        for doubt in self.doubts:
+            warnings.warn(doubt, LabelWarning, stacklevel=3)
 
     def _assign(self, data: pd.DataFrame, roles: Roles) -> dict[str, Hashable]:
         strata = roles.strata if isinstance(roles.strata, list | tuple) else [roles.strata]
@@ -108,8 +120,6 @@ class Sample:
         if not self.strata:
             return None
         groups = [_groups(self.data[name]) for name in self.strata]
-        for name in self.strata:
-            columns.check_spelling(self.data[name])
         self._levels = [group.categories for group in groups]
         codes = np.zeros(len(self.data), np.int64)
         for group in groups:
@@ -126,9 +136,9 @@ class Sample:
         found = [data[columns.locate(data, name)] for name in self.strata]
         for column in found:
             require(~columns.is_missing(column), column, "is missing", "Fill it in.")
-        labels = pd.MultiIndex.from_arrays(list(map(known_categories, found, self._levels)))
-        codes = self.labels.get_indexer(labels)
-        shown = pd.Series(labels.to_flat_index(), data.index, name=tuple(self.strata))
+        asked = pd.MultiIndex.from_arrays(list(map(known_categories, found, self._levels)))
+        codes = self.labels.get_indexer(asked)
+        shown = pd.Series(asked.to_flat_index(), data.index, name=tuple(self.strata))
         require(codes >= 0, shown, "has an unseen stratum", "The fit has no baseline for it.")
         return codes
 
@@ -203,12 +213,7 @@ def _counts(column: pd.Series) -> Array:
 def _times(
     exits: pd.Series, entries: pd.Series | None, tolerance: float
 ) -> tuple[Array, Array | None]:
-    read = []
-    for column in [exits] if entries is None else [exits, entries]:
-        read.append(values := columns.numbers(column))
-        require(values >= 0, column, "has negative times", "Measure from an earlier origin.")
-        if column.dtype.kind in "iu":
-            require(values < 2**53, column, "is too large to hold exactly", "Use a larger unit.")
+    read = [columns.times(column) for column in (exits, entries) if column is not None]
     merged = merge_times(np.concatenate(read) + 0.0, tolerance)
     if entries is None:
         return merged, None

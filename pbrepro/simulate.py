@@ -40,9 +40,14 @@ class Design(ABC):
         return pd.DataFrame({"time": time, "event": event * 1} | dict(zip(names, x.T, strict=True)))
 
     def _require(self, **conditions: bool) -> None:
-        for name, holds in {"n": self.n >= 1, **conditions}.items():
+        finite = bool(np.isfinite(getattr(self, "beta", 0)).all())
+        for name, holds in {"n": _is_whole(self.n, 1), "beta": finite, **conditions}.items():
             if not holds:
                 raise InputError(f"{name}={getattr(self, name)!r} is not in this design's range.")
+
+
+def _is_whole(value: object, least: int) -> bool:
+    return isinstance(value, int | np.integer) and bool(value >= least)
 
 
 def group_times(times: ArrayLike, tau: float, rule: Literal["ceil", "floor"] = "ceil") -> Array:
@@ -51,8 +56,8 @@ def group_times(times: ArrayLike, tau: float, rule: Literal["ceil", "floor"] = "
     Cho, Hong and Du round up in section 2.2 and down in section 6. A time that is a multiple of
     `tau` but for rounding error, as 0.3 is of 0.1, counts as one.
     """
-    if not tau >= 0 or rule not in ("ceil", "floor"):
-        raise InputError('tau must not be negative, and rule must be "ceil" or "floor".')
+    if not 0 <= tau < np.inf or rule not in ("ceil", "floor"):
+        raise InputError('tau must be a number from 0, and rule must be "ceil" or "floor".')
     if tau == 0:
         return np.array(times, float)
     steps = np.asarray(times, float) / tau
@@ -95,8 +100,8 @@ def tie_neighbours(time: ArrayLike, event: ArrayLike, size: int) -> Array:
 
     Failures take their median, and censored times their first.
     """
-    if size < 1:
-        raise InputError(f"size must be at least 1, not {size!r}.")
+    if not _is_whole(size, 1) or np.shape(time) != np.shape(event):
+        raise InputError("size must be a whole number from 1, and time as long as event.")
     order = np.argsort(time)
     time, event = np.asarray(time, float)[order], np.asarray(event, bool)[order]
     position, new_run = np.arange(len(order)), np.append(True, event[1:] != event[:-1])
@@ -134,7 +139,7 @@ class Scheike(Design):
         self._require(
             covariate=self.covariate in _COVARIATES,
             censoring=0 <= self.censoring < 1,
-            tie_size=self.tie_size >= 1,
+            tie_size=_is_whole(self.tie_size, 1),
         )
 
     @cached_property
@@ -203,7 +208,7 @@ class Nowak(Design):
 
     def __post_init__(self) -> None:
         self._require(
-            k=self.k >= 2,
+            k=_is_whole(self.k, 2),
             covariates=self.covariates in ("normal", "exponential"),
             baseline=self.baseline in ("sqrt", "square"),
             correlation=self.correlation == 0

@@ -5,7 +5,7 @@ import sys
 
 import pandas as pd
 import pytest
-from conftest import DATA, METHODS, ROOT
+from common import DATA, METHODS, ROOT
 
 import pbrepro
 from pbrepro.cli import main
@@ -75,6 +75,11 @@ def test_warnings_go_to_stderr(run):
     code, out, err = run("fit", DATA / "inputs" / "separated.csv", "--format", "json")
     assert (code, json.loads(out)["converged"]) == (0, False)
     assert err.startswith("pbrepro: warning: The fit did not converge")
+
+
+def test_csv_keeps_the_caution(run, tmp_path):
+    pbrepro.simulate.Cho(500, 1.5, 2, 0.2).sample().to_csv(path := tmp_path / "heavy.csv")
+    assert "too short" in run("fit", path, "--format", "csv")[2]
 
 
 @pytest.mark.parametrize("name", ["=1+1", "@SUM(A1)", "-x", "+x", "a;=1+1"])

@@ -2,7 +2,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import DATA, METHODS
+from common import DATA, METHODS
 
 import pbrepro
 from pbrepro import compare

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import DATA, METHODS
+from common import DATA, METHODS
 
 import pbrepro
 from pbrepro import InputError, fit
@@ -188,3 +188,87 @@ def test_too_many_terms_are_refused_before_they_are_built():
     data = pd.DataFrame({"time": i, "event": 1, "a": i % 900, "b": i % 901})
     with pytest.raises(InputError, match="limits are 1,000 terms"):
         fit(data, formula="C(a) * C(b)")
+
+
+@pytest.fixture
+def larynx():
+    return pbrepro.datasets.load("larynx").rename(columns={"delta": "event"})
+
+
+@pytest.mark.parametrize(
+    ("yes", "no", "slip"), [("Dead", "Alive", "dead."), ("yes", "no", "Y"), ("F", "N", "f")]
+)
+def test_another_spelling_of_the_event_is_an_event(gehan, yes, no, slip):
+    data = gehan.assign(event=gehan.event.map({1: yes, 0: no}).mask(gehan.index == 0, slip))
+    assert efron(data, event_value=yes) == EFRON
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "message"),
+    [
+        (cell("event", 11), {"event_value": 1}, "rare value 11"),
+        (lambda d: cell("treated", "placebo?")(arms(d)), {"firth": True}, "Was 'placebo' meant"),
+    ],
+)
+def test_a_likely_slip_is_doubted(gehan, change, options, message):
+    with pytest.warns(pbrepro.LabelWarning, match=message):
+        result = fit(change(gehan), ties="efron", **options)
+    assert message in repr(result)
+
+
+def test_a_column_can_be_a_category_and_a_number(larynx):
+    ours = fit(larynx, formula="C(stage) + age + age:stage")
+    by_hand = fit(larynx.eval("both = age * stage"), formula="C(stage) + age + both")
+    np.testing.assert_allclose(ours.coef, by_hand.coef)
+
+
+def test_a_column_that_is_taken_out_is_not_used(gehan):
+    data = gehan.assign(id=[f"p{i}" for i in gehan.index], blank=np.nan)
+    assert efron(data, formula=". - id - blank") == EFRON
+
+
+def test_a_column_may_share_a_contrasts_name(gehan):
+    data = gehan.rename(columns={"treated": "Sum"})
+    assert -2 * efron(data, formula="C(Sum, Sum)") == EFRON
+
+
+def test_ambiguous_formulas(larynx):
+    data = larynx.assign(**{"age*stage": larynx.age * larynx.stage})
+    with pytest.raises(InputError, match="both a column and a formula"):
+        fit(data, formula="age*stage")
+    assert [len(fit(data, formula=f).coef) for f in ("`age*stage`", "age * stage")] == [1, 3]
+    with pytest.raises(InputError, match="missing values"):
+        fit(data, formula="age + C(np.where(age > 70, np.nan, stage))")
+
+
+def test_new_rows_are_coded_as_the_old_were(larynx):
+    def predicted(formula):
+        return fit(larynx, formula=formula).predict_survival(larynx[:1], [3])
+
+    np.testing.assert_allclose(predicted("center(age)"), predicted("age"))
+    with pytest.raises(InputError, match="whole column"):
+        predicted("I(age - np.mean(age))")
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32"])
+def test_short_floats_are_the_times_that_they_stand_for(larynx, dtype):
+    expected = fit(larynx).predict_survival(larynx, [0.6, 1.3, 3.2])
+    short = fit(larynx.astype({"time": dtype}))
+    for times in [0.6, 1.3, 3.2], np.float32([0.6, 1.3, 3.2]):
+        np.testing.assert_allclose(short.predict_survival(larynx, times), expected)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda d: pbrepro.ties.PoissonBinomial(center="no"),
+        lambda d: pbrepro.simulate.Cho(1e3),
+        lambda d: pbrepro.simulate.Cho(10, beta=np.nan),
+        lambda d: pbrepro.simulate.tie_neighbours([1, 2], [1, 1, 1], 2),
+        lambda d: pbrepro.pseudo_complete(d, epsilon="1"),
+        lambda d: fit(d.assign(treated=[[1]] * len(d))),
+    ],
+)
+def test_bad_arguments(gehan, call):
+    with pytest.raises(InputError):
+        call(gehan)

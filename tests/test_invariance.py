@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import DETERMINISTIC, METHODS
+from common import DETERMINISTIC, METHODS
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose

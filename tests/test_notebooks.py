@@ -9,7 +9,7 @@ import sys
 import nbformat
 import pandas as pd
 import pytest
-from conftest import ROOT
+from common import ROOT
 
 from pbrepro.studies import report
 from pbrepro.studies.reproduce import read_source

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import DATA
+from common import DATA
 
 import pbrepro
 

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import DATA
+from common import DATA
 from lifelines import CoxPHFitter
 from lifelines.statistics import multivariate_logrank_test
 from oracle import random_table

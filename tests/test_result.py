@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import DATA, METHODS
+from common import DATA, METHODS
 from lifelines import CoxPHFitter
 
 import pbrepro

@@ -62,3 +62,9 @@ def test_pseudo_complete():
     assert stats.kstest(noise, stats.uniform(-0.5, 1).cdf).pvalue > 1e-3
     with pytest.raises(InputError, match="outside the breaks"):
         pseudo_complete(data, breaks=[0, 5])
+
+
+def test_a_time_on_a_break_is_in_the_class_above():
+    data = pd.DataFrame({"time": [0.3, 0.6, 0.7]})
+    drawn = pseudo_complete(data, breaks=np.arange(0, 1.1, 0.1))
+    assert (drawn.time - data.time).between(0, 0.1).all()

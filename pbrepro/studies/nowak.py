@@ -141,7 +141,7 @@ def table3(_: None = None, rng: np.random.Generator | None = None) -> pd.Series:
     """The complete sample, or with `rng` a pseudo-complete one from twenty equal classes."""
     data = veteran()
     if rng is not None:
-        data = pseudo_complete(data, breaks=np.linspace(1, np.nextafter(999, 1e3), 21), seed=rng)
+        data = pseudo_complete(data, breaks=np.linspace(1, 999 + 1e-6, 21), seed=rng)
     table = _converged(fit(data, ties="efron")).summary
     table = table.assign(scaled=table.coef / np.linalg.norm(table.coef))[["coef", "scaled", "p"]]
     sample = "complete" if rng is None else "pseudo"

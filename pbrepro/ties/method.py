@@ -1,12 +1,13 @@
 """The interface that every tie method implements."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln
 
+from pbrepro.errors import InputError
 from pbrepro.newton import Estimate, Objective, newton, with_firth
 from pbrepro.risksets import Array, RiskSets
 
@@ -21,6 +22,11 @@ class Method(ABC):
     takes_weights: ClassVar[bool] = False
     takes_firth: ClassVar[bool] = False
     ratio: ClassVar[str] = "hazard ratio"
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            if option.type is bool and (value := getattr(self, option.name)) not in (True, False):
+                raise InputError(f"{option.name} must be True or False, not {value!r}.")
 
     @abstractmethod
     def likelihood(self, risk: RiskSets) -> Objective:

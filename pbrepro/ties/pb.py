@@ -41,6 +41,7 @@ class PoissonBinomial(Refinement):
     title = "Poisson-binomial likelihood"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.baseline not in BASELINES:
             raise InputError(f"baseline must be one of {list(BASELINES)}, not {self.baseline!r}.")
 

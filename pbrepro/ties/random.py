@@ -38,6 +38,7 @@ class PseudoComplete(Method):
     title = "Nowak's pseudo-complete sample"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for option, least in ("seed", 0), ("draws", 1):
             if not isinstance(value := getattr(self, option), Integral) or int(value) < least:
                 raise InputError(f"{option} must be a whole number from {least}, not {value!r}.")

@@ -1,0 +1,67 @@
+"""Read the labels that mark events, and notice slips in those and in categories."""
+
+from difflib import SequenceMatcher
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from pbrepro.columns import fold, is_categorical, require, some
+from pbrepro.errors import InputError
+from pbrepro.risksets import Array
+
+_SYNONYMS = {"true": "1", "false": "0", "y": "yes", "n": "no"}
+_YES, _NO = ["1", "t", "yes"], ["0", "f", "no"]
+
+
+def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
+    """Which rows are events, and any doubt about that."""
+    codes, values = pd.factorize(column)
+    words = np.array([_word(value) for value in values])
+    if event_value is None:
+        if not (known := np.isin(words, _YES + _NO)).all():
+            remedy = (
+                f"Its values are {some(sorted(values, key=str))}. Correct the cells, or say which "
+                "value marks an event with event_value (--event-value on the command line)."
+            )
+            require(known[codes], column, "is not coded 0/1, true/false or yes/no", remedy)
+        return np.isin(words, _YES)[codes], ""
+    is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
+    if not (marks := words == _word(event_value)).any():
+        raise InputError(
+            f"There are no events: event_value={event_value!r} is not among the values of "
+            f"{column.name!r}, which are {some(values)}."
+        )
+    # Several causes of censoring are common enough. A rare one is more often a slip.
+    rows = pd.Series(np.bincount(codes), words)[~marks].groupby(level=0).transform("sum")
+    rare = values[~marks][rows.to_numpy() < len(column) / 20] if rows.index.nunique() > 1 else []
+    doubt = f"{column.name!r} has the rare value {some(rare)}. It is taken as censored."
+    return marks[codes], doubt if len(rare) else ""
+
+
+def _word(value: Any) -> str:
+    try:
+        return f"{float(value) + 0.0:.17g}"
+    except (TypeError, ValueError):
+        word = fold(value).rstrip(".")
+        return _SYNONYMS.get(word, word)
+
+
+def check_spelling(column: pd.Series) -> str:
+    """Refuse labels such as "Male" and "male", and doubt a lone label that is like a common one."""
+    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
+        return ""
+    rows = column.value_counts()
+    usual: dict[str, Any] = {}
+    for label in rows.index:
+        if (twin := usual.setdefault(fold(label).rstrip("."), label)) != label:
+            remedy = 'Spell them alike. If they do differ, rename one or use the "category" dtype.'
+            require((column != label).to_numpy(bool), column, f"has {twin!r} and also", remedy)
+    for lone in rows.index[rows == 1] if len(rows) <= 50 else []:  # many labels are names or IDs
+        for common in rows.index[rows >= 5]:
+            one, other = fold(lone), fold(common)
+            alike = other in one or SequenceMatcher(None, one, other).ratio() >= 0.75
+            if alike and len(other) > 3:
+                return f"{column.name!r} has {lone!r} in one row only. Was {common!r} meant?"
+    return ""
