@@ -36,6 +36,7 @@ class RiskSets:
         cluster: Array | None = None,
         whiten: bool = True,
     ) -> None:
+        alike = count is None and weight is None
         count = np.ones(len(time)) if count is None else count
         weight = count if weight is None else count * weight
         if whiten:
@@ -49,7 +50,7 @@ class RiskSets:
         rows = ((time.view(np.uint64) << np.uint64(1)) | ~event).argsort()
         if stratum is not None:
             rows = rows[stratum[rows].argsort(kind="stable")]
-        time, event = time[rows], event[rows]
+        time, event = time.take(rows), event.take(rows)
         new = np.ones(len(rows), bool)
         new[1:] = time[1:] != time[:-1]
         if stratum is not None:
@@ -72,7 +73,7 @@ class RiskSets:
         self.first, self.stop, self.stratum = first, stop, stratum
         self.cluster = None if cluster is None else cluster[rows]
         self.x = covariates.take(rows, axis=0)
-        self.count, self.weight = count[rows], weight[rows]
+        self.count, self.weight = (count, weight) if alike else (count[rows], weight[rows])
         #: The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
         self.ties = np.empty((len(self.times), 2), np.int64)
         self.ties[:, 0] = new.nonzero()[0]
@@ -95,7 +96,7 @@ class RiskSets:
     def scores(self, beta: Array) -> tuple[Array, Array, float]:
         """Log risk scores, risk scores, and the shift taken off the logs to keep them in range."""
         eta, shift = np.dot(self.x, beta), 0.0
-        if np.abs(eta).max() > 600:
+        if eta.max() > 600 or eta.min() < -600:
             shift = eta.max() - 600
             eta -= shift
             if eta[self.event].min() < -690:  # beyond floating point: no answer, not a wrong one
@@ -145,6 +146,10 @@ def _bundle(first: Array, stop: Array, opening: Array) -> tuple[Array, Array]:
     Each bundle is (start, end) in the returned rows, then (left, pivot, right) in times.
     """
     rows = (first < stop).nonzero()[0]
+    if (
+        first is opening and not first[-1] and len(rows)
+    ):  # one stratum, and all there from the start
+        return rows, np.array([[0, len(rows), 0, 0, stop[-1]]], np.int64)
     pivot = first[rows]
     if first is not opening:
         last = stop[rows] - 1

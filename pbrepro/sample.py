@@ -162,8 +162,10 @@ class Sample:
                 "At each event time everyone at risk fails, so there is nothing to compare. "
                 "Check the time, event and strata columns."
             )
-        if self.strata or risk.entry is not None or not (risk.event[0] or risk.stop[0]):
-            # No one risk set holds every row, so variation among the rows is not enough.
+        early = slice(risk.ties[0, 0])  # censored before the first event, so never at risk
+        leverage = risk.weight[early] @ (1 + (risk.x[early] ** 2).sum(axis=1)) / risk.weight.sum()
+        if self.strata or risk.entry is not None or leverage > 0.5:
+            # No one risk set is known to hold the variation among the rows.
             within = Breslow().at(risk, np.zeros(len(self.terms))).point.information
             unwhiten = np.linalg.inv(risk.basis)
             scale = (unwhiten**2).sum(axis=0) * risk.weight[risk.event].sum()

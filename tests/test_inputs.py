@@ -166,6 +166,11 @@ def arms(d):
         (lambda d: d.assign(w=-1), {"weights": "w", "ties": "efron"}, "must be positive"),
         (lambda d: d.assign(w=1), {"weights": "w"}, "does not take weights"),
         (lambda d: d.assign(x=d.treated), {"strata": "treated"}, "within the risk sets"),
+        (
+            lambda d: pd.concat([d.assign(x=0), d[:1].assign(time=0, event=0, x=1)]),
+            {},
+            "'x' is constant within the risk sets",
+        ),
         (None, {"formula": "traeted"}, "Did you mean 'treated'"),
         (None, {"formula": "time ~ treated"}, "right-hand side only"),
         (None, {"formula": "treated +"}, "cannot be used"),

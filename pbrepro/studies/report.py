@@ -1,6 +1,7 @@
 """Write the scorecard, and the parts of the README and docs that are generated from it."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +12,8 @@ from pbrepro.studies.store import Store
 
 
 def markdown(table: pd.DataFrame) -> str:
-    def line(cells: object) -> str:
-        return f"| {' | '.join(f'{c:,}' if isinstance(c, int) else str(c) for c in cells)} |"  # type: ignore
+    def line(cells: Iterable[object]) -> str:
+        return f"| {' | '.join(f'{c:,}' if isinstance(c, int) else str(c) for c in cells)} |"
 
     rules = ["--:" if kind.kind in "if" else "---" for kind in table.dtypes]
     return "\n".join(map(line, [table.columns, rules, *table.itertuples(index=False)]))

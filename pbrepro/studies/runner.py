@@ -130,9 +130,9 @@ def _fingerprint(study: Study) -> str:
     functions = [getattr(f, "func", f) for f in (study.trial, study.measure)]
     files = [Path(inspect.getfile(f)) for f in functions]
     sources = [path.read_text("utf-8") for path in files if path.is_file()]
-    return digest(CODE, repr(study.cells), *sources, cloudpickle.dumps(
-        (study.trial, study.measure)).hex(), repr((study.replicates, study.labels, study.stream)),
-    )[:20]  # fmt: skip
+    pickled = cloudpickle.dumps((study.trial, study.measure)).hex()
+    settings = repr((study.cells, study.replicates, study.labels, study.stream))
+    return digest(CODE, settings, pickled, *sources)[:20]
 
 
 def _task(study: Study, code: str, k: int) -> tuple[int, list[Row]]:

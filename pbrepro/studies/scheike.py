@@ -47,7 +47,8 @@ def fixed_noise(design: Scheike, rng: np.random.Generator) -> Outcomes:
         noises = {f"uniform {width:.0e}": width * uniform for width in (1e-6, 1e-5, 1e-4)}
         noises["normal 1e-05"] = rng.normal(0, 1e-5, design.n)
         for name, noise in noises.items():
-            ranks = (tied + noise).argsort().argsort() * 1.0  # normal noise makes times negative
+            # Ranks, because normal noise makes some times negative.
+            ranks = (tied + noise).argsort(kind="stable").argsort() * 1.0
             outcomes[size, name] = outcome(RiskSets(ranks, event, x), Efron())
     return outcomes
 

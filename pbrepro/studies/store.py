@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pbrepro.studies.runner import Study, digest, run, write
 
@@ -94,9 +95,9 @@ class Store:
             figure.savefig(image, dpi=130, bbox_inches="tight", metadata={"Software": None})
             write(self.output / "figures" / f"{name}.png", image.getvalue())
 
-    def claim(self, holds: object) -> None:
+    def claim(self, holds: ArrayLike) -> None:
         """An assertion about simulated results, which a quick run is too noisy to be held to."""
-        if self.mode != "quick" and not (np.size(holds) and np.all(holds)):  # type: ignore
+        if self.mode != "quick" and not (np.size(holds) and np.all(holds)):
             raise AssertionError("The text claims something that the results do not show.")
 
     def _path(self, file: str) -> Path:
