@@ -73,7 +73,8 @@ class RiskSets:
         self.first, self.stop, self.stratum = first, stop, stratum
         self.cluster = None if cluster is None else cluster[rows]
         self.x = covariates.take(rows, axis=0)
-        self.count, self.weight = (count, weight) if alike else (count[rows], weight[rows])
+        self.count: Array = count if alike else count[rows]
+        self.weight: Array = weight if alike else weight[rows]
         #: The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
         self.ties = np.empty((len(self.times), 2), np.int64)
         self.ties[:, 0] = new.nonzero()[0]
