@@ -219,10 +219,11 @@ pd.DataFrame(tests, ["chi-squared", "df", "p"]).T.drop(columns="df")
 # <details><summary>Solution</summary>
 #
 # No. The estimate is then biased for the hazard ratio, and a shorter interval misses it by more.
+# Here so many estimated chances exceed 1 that (13) even needs the floor to stay positive.
 #
 # ```python
 # rounded = pbrepro.simulate.Cho(1000, beta=1.5, tau=0.2).sample()
-# assert pbrepro.fit(rounded, ties="breslow", variance="prentice").summary.upper.x < 1.2
+# assert pbrepro.fit(rounded, ties="breslow", variance="prentice-floor").summary.upper.x < 1.2
 # ```
 #
 # </details>
