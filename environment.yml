@@ -7,5 +7,5 @@ dependencies:
   - pip
   - pip:
       - --constraint requirements.lock
-      - --editable .[notebooks]
+      - --editable .[lab]
       - nox

@@ -45,7 +45,7 @@ def tests(session: nox.Session) -> None:
 @nox.session
 def lab(session: nox.Session) -> None:
     """Open JupyterLab on the notebooks."""
-    install(session, "notebooks")
+    install(session, "lab")
     session.run("jupyter", "lab", "notebooks", *session.posargs)
 
 

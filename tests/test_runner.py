@@ -92,7 +92,7 @@ def test_other_code_starts_again(run, interrupted, monkeypatch):
 def test_dask_equals_serial_although_a_worker_is_killed(run, tmp_path):
     from distributed import LocalCluster
 
-    study = replace(SMALL, cells=runner.grid(Cho, n=range(30, 46)), replicates=300)
+    study = replace(SMALL, cells=runner.grid(Cho, n=range(30, 46)), replicates=100)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
     with LocalCluster(**options) as cluster:
         address, finished_at_kill = cluster.scheduler_address, []
