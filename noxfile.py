@@ -1,6 +1,7 @@
 """The tasks. `python noxfile.py -s NAME` is `nox -s NAME`, and installs nox if need be."""
 
 import os
+import signal
 import subprocess
 import sys
 import venv
@@ -14,6 +15,7 @@ except ImportError:
     if not python.exists():
         venv.create(home, with_pip=True)
     subprocess.run([python, "-m", "pip", "install", "--quiet", "nox"], check=True)
+    signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches nox too, which tidies up
     sys.exit(subprocess.call([python, "-m", "nox", "--noxfile", __file__, *sys.argv[1:]]))
 
 nox.options.sessions = ["tests"]
@@ -29,7 +31,8 @@ def install(session: nox.Session, extra: str) -> None:
 def reproduce(session: nox.Session) -> None:
     """Recompute data/results, figures and the notebooks. For the options, add `-- --help`."""
     install(session, "notebooks,dask")
-    session.run("python", "-m", "pbrepro.studies.reproduce", *session.posargs)
+    # After Ctrl-C, a kernel needs longer to stop than nox allows by default.
+    session.run("python", "-m", "pbrepro.studies.reproduce", *session.posargs, interrupt_timeout=15)
 
 
 @nox.session

@@ -1,6 +1,7 @@
 """`nox -s reproduce`: run the notebooks with recomputation on, then rebuild what is committed."""
 
 import argparse
+import logging
 import os
 import shutil
 import sys
@@ -112,4 +113,5 @@ if __name__ == "__main__":
     try:
         main()
     except KeyboardInterrupt:
+        logging.getLogger("asyncio").disabled = True  # it would print the stopped cell's traceback
         sys.exit("\nInterrupted. The same command will resume at the last finished cell.")
