@@ -338,7 +338,7 @@ effects.rename_axis(columns="effect of ten points")
 # <details><summary>Solution</summary>
 #
 # It is below 30%. The bias stays while the standard error shrinks. [Notebook
-# 6](06_which_method.ipynb) finds the source of that bias.
+# 6](07_which_method.ipynb) finds the source of that bias.
 #
 # ```python
 # assert hardest.coverage.pb[1000] < 0.3

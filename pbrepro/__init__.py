@@ -9,6 +9,7 @@ from pbrepro.errors import (
     FileWarning,
     InputError,
     LabelWarning,
+    MethodWarning,
     MissingDataWarning,
     PbreproWarning,
 )
@@ -25,6 +26,7 @@ __all__ = [
     "Fit",
     "InputError",
     "LabelWarning",
+    "MethodWarning",
     "MissingDataWarning",
     "PbreproWarning",
     "compare",

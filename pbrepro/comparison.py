@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pbrepro.advice import advise
-from pbrepro.columns import some
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
-from pbrepro.display import Report, Shown
 from pbrepro.errors import ConvergenceWarning, InputError
+from pbrepro.inference.advice import advise
+from pbrepro.inference.display import Report, Shown
 from pbrepro.model import check_method, check_options, fit_sample
 from pbrepro.result import Fit
-from pbrepro.sample import Roles, Sample
+from pbrepro.tables.columns import some
+from pbrepro.tables.sample import Roles, Sample
 from pbrepro.ties import METHODS, Method, PoissonBinomial, resolve
 
 if TYPE_CHECKING:
@@ -84,7 +84,7 @@ class Comparison(Shown):
 
     def plot(self, terms: Sequence[str] | None = None) -> "Figure":
         """A forest plot of the estimates and their 95% intervals, for these terms or for all."""
-        from pbrepro.plots import forest
+        from pbrepro.inference.plots import forest
 
         if not self._fits:
             raise InputError("No method gave an estimate, so there is nothing to plot.")

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pbrepro.errors import InputError
+from pbrepro.kernels.intervals import grouped_hazard
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.result import Fit
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties import PoissonBinomial
-from pbrepro.ties.intervals import grouped_hazard
 
 __all__ = ["accurate_loglik", "estimation_discrepancy", "le_cam_bound", "sum_of_squared_hazards"]
 

@@ -17,6 +17,10 @@ class ConvergenceWarning(PbreproWarning):
     """A coefficient did not settle, usually because it runs off to infinity."""
 
 
+class MethodWarning(PbreproWarning):
+    """The tie method is unreliable on these data. The message names a call that is not."""
+
+
 class LabelWarning(PbreproWarning):
     """A rare category or event code may be a slip of typing."""
 

@@ -14,9 +14,9 @@ from typing import Any
 
 import pandas as pd
 
-from pbrepro.cells import Rows, convert, tabulate, warn
-from pbrepro.columns import widened
 from pbrepro.errors import InputError
+from pbrepro.tables.cells import Rows, convert, tabulate, warn
+from pbrepro.tables.columns import widened
 
 
 def read_table(

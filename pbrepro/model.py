@@ -8,7 +8,7 @@ import pandas as pd
 
 from pbrepro.errors import ConvergenceWarning, InputError
 from pbrepro.result import Fit
-from pbrepro.sample import Roles, Sample
+from pbrepro.tables.sample import Roles, Sample
 from pbrepro.ties import METHODS, Method, resolve
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
 
 MAX_STEPS = 80
 MAX_HALVINGS = 30

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
 
 __all__ = [
     "le_cam_bound",

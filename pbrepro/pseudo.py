@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pbrepro import columns
 from pbrepro.errors import InputError
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
+from pbrepro.tables import columns
 
 
 def pseudo_complete(

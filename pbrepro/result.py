@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pbrepro.columns import some, widened
-from pbrepro.display import Report, Shown
 from pbrepro.errors import InputError
+from pbrepro.inference.display import Report, Shown
+from pbrepro.kernels.risksets import Array
 from pbrepro.newton import Estimate
-from pbrepro.risksets import Array
-from pbrepro.sample import Roles, Sample
+from pbrepro.tables.columns import some, widened
+from pbrepro.tables.sample import Roles, Sample
 from pbrepro.ties import METHODS, Method
 
 FORMAT = 1  # of the pickled state, which every later release must still open

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from pbrepro.errors import InputError
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
 
 __all__ = ["Cho", "Nowak", "Prentice", "Scheike", "group_times", "tie_neighbours"]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pbrepro import datasets, diagnostics, fit
-from pbrepro.risksets import RiskSets
+from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Cho, group_times
 from pbrepro.studies.measures import Outcome, outcome
 from pbrepro.studies.runner import Study, grid

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate
 from pbrepro.result import Z95
-from pbrepro.risksets import RiskSets
 from pbrepro.ties import Method
 
 Outcome = dict[str, float]

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pbrepro import Fit, datasets, fit, pseudo_complete, read_table
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.pseudo import within_classes
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.simulate import Draw, Nowak
 from pbrepro.studies.measures import Measures, Outcome, mean, root, variance
 from pbrepro.studies.runner import Cell, Study, grid

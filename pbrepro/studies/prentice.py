@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pbrepro import datasets, fit
-from pbrepro.risksets import RiskSets
+from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Prentice
 from pbrepro.studies.measures import Measures, Outcome, mean, variance
 from pbrepro.studies.runner import Study, grid

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pbrepro.risksets import RiskSets
+from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Scheike, tie_neighbours
 from pbrepro.studies.measures import Measures, Outcome, outcome, performance
 from pbrepro.studies.runner import Cell, Study, grid

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
 
 import pbrepro
-from pbrepro.plots import style
+from pbrepro.inference.plots import style
 from pbrepro.studies.scorecard import GATE, VERDICTS
 
 #: The papers' names for our methods.

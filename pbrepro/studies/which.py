@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate, Objective, newton
-from pbrepro.risksets import RiskSets
 from pbrepro.simulate import Cho, Design, Nowak, Prentice, Scheike
 from pbrepro.studies import cho
 from pbrepro.studies.measures import Outcome, outcome, read_off

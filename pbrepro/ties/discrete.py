@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.subsets import baseline_odds, conditional
 from pbrepro.newton import Estimate, Objective
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties.efron import Refinement
-from pbrepro.ties.subsets import baseline_odds, conditional
 
 
 @dataclass(frozen=True)

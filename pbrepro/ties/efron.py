@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from pbrepro.inference.variance import robust
+from pbrepro.kernels.approximate import Approximation
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective
-from pbrepro.risksets import Array, RiskSets
-from pbrepro.ties.approximate import Approximation
 from pbrepro.ties.method import Method
-from pbrepro.variance import robust
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrepro.errors import InputError
+from pbrepro.kernels.orders import SMALL, expected_score
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective, newton
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties.efron import Refinement
-from pbrepro.ties.orders import SMALL, expected_score
 
 MAX_TIE = 500
 MAX_ITERATIONS = 1000

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from pbrepro.kernels.intervals import grouped_hazard, interval_likelihood
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties.efron import Refinement
-from pbrepro.ties.intervals import grouped_hazard, interval_likelihood
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import gammaln
 
 from pbrepro.errors import InputError
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective, newton, with_firth
-from pbrepro.risksets import Array, RiskSets
 
 
 @dataclass(frozen=True)

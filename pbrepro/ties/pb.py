@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrepro.errors import InputError
+from pbrepro.kernels.intervals import grouped_hazard
+from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.subsets import conditional
 from pbrepro.newton import Estimate, Objective
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties.breslow import Breslow
 from pbrepro.ties.efron import Efron, Refinement
-from pbrepro.ties.intervals import grouped_hazard
 from pbrepro.ties.method import chance_loglik, invert
-from pbrepro.ties.subsets import conditional
 
 BASELINES = {"efron": Efron(), "breslow": Breslow(), "nelson-aalen": None}
 #: Beyond this `strain`, notebook 06 finds that 95% intervals cover too seldom.

@@ -7,8 +7,8 @@ from numbers import Integral
 import numpy as np
 
 from pbrepro.errors import InputError
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective, Point
-from pbrepro.risksets import Array, RiskSets
 from pbrepro.ties.efron import Efron
 from pbrepro.ties.method import Method, invert
 

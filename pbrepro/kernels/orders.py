@@ -10,9 +10,9 @@ from math import exp, expm1, log, sqrt
 
 import numpy as np
 
-from pbrepro.jit import helper, kernel
+from pbrepro.kernels.jit import helper, kernel
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Point
-from pbrepro.risksets import Array, RiskSets
 
 SMALL = 10  # up to this tie, 2^d subsets cost less than the integral
 

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from pbrepro import columns, labels
-from pbrepro.columns import require
 from pbrepro.errors import InputError, LabelWarning, MissingDataWarning
-from pbrepro.formula import Design, known_categories
-from pbrepro.risksets import Array, RiskSets
-from pbrepro.ties import Breslow
+from pbrepro.kernels.approximate import Approximation
+from pbrepro.kernels.origins import risk_sets
+from pbrepro.kernels.risksets import Array, Arrays, RiskSets
+from pbrepro.tables import columns, labels
+from pbrepro.tables.columns import require
+from pbrepro.tables.formula import Design, known_categories
 
 MAX_ROWS = 20_000_000
 MAX_COUNT = 1_000_000_000
@@ -35,6 +36,8 @@ class Roles:
     weights: Hashable | None
     cluster: Hashable | None
     time_tolerance: float
+    offset: Hashable | None = None
+    dropout: Hashable = False
 
 
 class Sample:
@@ -84,10 +87,8 @@ class Sample:
         doubts = [doubt, *(labels.check_spelling(self.data[name]) for name in labelled)]
         self.doubts = list(filter(None, doubts))
         self._check_columns(x)
-        self.risk = RiskSets(
-            time, event, x,
-            stratum=self._stratify(), entry=entry, count=count, weight=weight, cluster=cluster,
-        )  # fmt: skip
+        self.arrays = Arrays(time, event, x, self._stratify(), entry, count, weight, cluster)
+        self.risk = risk_sets(self.arrays)
         self._check_risk_sets()
 
     def warn(self) -> None:
@@ -166,7 +167,7 @@ class Sample:
         leverage = risk.weight[early] @ (1 + (risk.x[early] ** 2).sum(axis=1)) / risk.weight.sum()
         if self.strata or risk.entry is not None or leverage > 0.5:
             # No one risk set is known to hold the variation among the rows.
-            within = Breslow().at(risk, np.zeros(len(self.terms))).point.information
+            within = Approximation(risk, np.zeros(len(self.terms)), efron=False).point.information
             unwhiten = np.linalg.inv(risk.basis)
             scale = (unwhiten**2).sum(axis=0) * risk.weight[risk.event].sum()
             self._check_rank(unwhiten.T @ within @ unwhiten, scale, " within the risk sets")

@@ -16,9 +16,9 @@ from math import atan2, cos, exp, expm1, factorial, inf, log, log1p, pi, sin, sq
 import numpy as np
 from scipy.special import stirling2
 
-from pbrepro.jit import helper, kernel
+from pbrepro.kernels.jit import helper, kernel
+from pbrepro.kernels.risksets import Array, RiskSets, gram
 from pbrepro.newton import Point
-from pbrepro.risksets import Array, RiskSets, gram
 
 TERMS = 16
 CUT = 0.25  # the series' ratio is at most this, so it leaves 3e-12 of a subject's term

@@ -9,9 +9,9 @@ from math import exp, expm1, inf, log, log1p, sqrt
 
 import numpy as np
 
-from pbrepro.jit import helper, kernel
+from pbrepro.kernels.jit import helper, kernel
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Point
-from pbrepro.risksets import Array, RiskSets
 
 DEPTH = 29  # the integral stops where its log has fallen this far
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pbrepro.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import Array, RiskSets
 
 
 def robust(risk: RiskSets, residuals: Array) -> Array:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from pbrepro.columns import fold, is_categorical, require, some
 from pbrepro.errors import InputError
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
+from pbrepro.tables.columns import fold, is_categorical, require, some
 
 _SYNONYMS = {"true": "1", "false": "0", "y": "yes", "n": "no"}
 _YES, _NO = ["1", "t", "yes"], ["0", "f", "no"]

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api import types
 
 from pbrepro.errors import InputError
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
 
 
 def fold(name: Hashable) -> str:

@@ -30,7 +30,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import seaborn as sns
 
-from pbrepro.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
+from pbrepro.inference.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
 from pbrepro.studies import show, which
 from pbrepro.studies.store import Store
 
@@ -84,7 +84,7 @@ axes[1].set_xticks([0.5, 1, 2, 4], ["0.5", "1", "2", "4"])
 axes[1].minorticks_off()
 axes[1].axvspan(0.45, 1.25, color="0.9", zorder=0)
 axes[2].axvspan(0.93, 0.975, color="0.9", zorder=0)
-store.figure(figure, "06_overview")
+store.figure(figure, "07_overview")
 
 # %%
 tally = pd.DataFrame(
@@ -121,7 +121,7 @@ store.claim(wide.rmse.firth[worst] - 1.25 * wide.rmse.pb[worst] < mcse.rmse.firt
 # %%
 main = grid[grid.method.isin(["breslow", "efron", "pb", "marginal"])]
 figure = show.panels(main.query("statistic == 'coverage'"), "coverage", level=0.95)
-store.figure(figure, "06_coverage")
+store.figure(figure, "07_coverage")
 
 # %% [markdown]
 # The bottom right corner, where the grouping is heaviest, shows a real trade. In small samples PB
@@ -143,7 +143,7 @@ def three_views(results, by):
     return figure
 
 
-store.figure(three_views(hardest, "method"), "06_hardest")
+store.figure(three_views(hardest, "method"), "07_hardest")
 heavy = wide.loc[1.5, 2, 0.2]
 store.claim(heavy.rmse.loc[[50, 100]].idxmin(axis=1) == "pb")
 store.claim(heavy.rmse.marginal[1000] < 0.6 * heavy.rmse.pb[1000])
@@ -158,7 +158,7 @@ store.claim(heavy.rmse.marginal[1000] < 0.6 * heavy.rmse.pb[1000])
 # %%
 drift = store.simulated(which.DRIFT)
 named = drift.replace({"baseline": {"efron": "pb", "true": "true baseline"}})
-store.figure(three_views(named, "baseline"), "06_baselines")
+store.figure(three_views(named, "baseline"), "07_baselines")
 
 # %% [markdown]
 # Either change removes the large-sample bias, so the borrowed baseline is its cause. Neither
@@ -184,7 +184,7 @@ sns.heatmap(
     100 * covered, vmin=50, vmax=95, annot=True, fmt=".0f", cmap="rocket", cbar=False, ax=ax
 )
 ax.set(xlabel="", ylabel="", title="Coverage, %")
-store.figure(figure, "06_other_designs")
+store.figure(figure, "07_other_designs")
 
 # %% [markdown]
 # The marginal likelihood holds wherever the ties come from grouping a continuous Cox model.
@@ -217,7 +217,7 @@ left.set(xlabel="mean gap from marginal, in standard errors", ylabel="coverage")
 right.plot(wide.cautioned.pb, wide.coverage.pb, ls="", ms=4, **show.look("pb"))
 right.set(xlabel="share of PB fits that carry the caution")
 show.legend(figure)
-store.figure(figure, "06_gap")
+store.figure(figure, "07_gap")
 
 # %% [markdown]
 # The two lines are `compare`'s thresholds. To the left of the first, coverage is near 95%. Between

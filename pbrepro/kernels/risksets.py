@@ -5,15 +5,30 @@ the times `first[i] <= j < stop[i]`, and if it is an event it fails at time `sto
 """
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from pbrepro.jit import kernel
+from pbrepro.kernels.jit import kernel
 
 Array = NDArray[Any]
+
+
+class Arrays(NamedTuple):
+    """A checked sample, with one entry for each row of the table, in the table's order."""
+
+    time: Array
+    event: Array  # true or false
+    x: Array  # one column for each coefficient
+    stratum: Array | None = None  # numbered from 0
+    entry: Array | None = None
+    count: Array | None = None
+    weight: Array | None = None
+    cluster: Array | None = None  # numbered from 0
+    offset: Array | None = None
+    dropout: Array | None = None  # true on the censored rows that left inside their last interval
 
 
 class RiskSets:

@@ -20,7 +20,7 @@
 # To run it without opening it:
 #
 # ```sh
-# papermill notebooks/07_your_own_data.ipynb mine.ipynb \
+# papermill notebooks/09_your_own_data.ipynb mine.ipynb \
 #   -p file trial.xlsx -p time months -p event died -p formula "age + C(arm)"
 # ```
 
@@ -57,7 +57,7 @@ comparison
 
 # %% [markdown]
 # Each panel is one term. Where its markers line up, the choice of method makes no difference to it.
-# [Notebook 6](06_which_method.ipynb) has the evidence behind the advice.
+# [Notebook 6](07_which_method.ipynb) has the evidence behind the advice.
 
 # %%
 comparison.plot()

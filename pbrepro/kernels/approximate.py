@@ -8,9 +8,9 @@ from math import log, sqrt
 
 import numpy as np
 
-from pbrepro.jit import kernel
+from pbrepro.kernels.jit import kernel
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Point
-from pbrepro.risksets import Array, RiskSets
 
 
 class Approximation:

@@ -18,9 +18,9 @@ import pandas as pd
 from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import TRANSFORMS, C
 
-from pbrepro import columns
 from pbrepro.errors import InputError
-from pbrepro.risksets import Array
+from pbrepro.kernels.risksets import Array
+from pbrepro.tables import columns
 
 MAX_TERMS = 1_000
 MAX_CELLS = 500_000_000

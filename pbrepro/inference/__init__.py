@@ -1,0 +1,1 @@
+"""What follows from an estimate: variances, residuals, tests, intervals, curves and advice."""
