@@ -1,4 +1,4 @@
-"""A verdict for every printed result, by rules that were fixed before looking."""
+"""A verdict for every printed result: reproduced, explained or unexplained."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -14,7 +14,7 @@ VERDICTS = ["reproduced", "explained", "unexplained"]
 
 
 class Explanation(NamedTuple):
-    """A cause counts where the run that tests it passes the same rule."""
+    """A guess at why a printed table differs from ours, and the run that tests it."""
 
     cause: str
     results: Callable[[Store], pd.DataFrame]
@@ -69,9 +69,31 @@ def judge(printed: pd.DataFrame, results: pd.DataFrame, replicates: int | None) 
     # Rounding is part of the error, or z would be wild where the error is below a printed digit.
     z = difference / np.sqrt(error**2 + unit**2 / 12)
     return table.assign(
-        rule=np.where(exact, "deterministic", rule), z=z, tolerance=tolerance,
+        rule=np.where(exact, "deterministic", rule),
+        z=z,
+        tolerance=tolerance,
         passes=difference.abs() <= tolerance * (1 + 1e-9),
-    )  # fmt: skip
+    )
+
+
+def explain(table: pd.DataFrame, rerun: pd.DataFrame, cause: str) -> pd.DataFrame:
+    """Add the verdicts to a judged table, given the judged run that tests a cause.
+
+    The cause explains a number only if that run gives every number of its simulation cell: the
+    bias or ratio and the standard deviation, for every coefficient.
+    """
+    cell = [rerun[key] for key in key_columns(rerun) if key not in ("statistic", "component")]
+    explained = ~table.passes & rerun.passes.groupby(cell).transform("all")
+    return table.drop(columns="passes").assign(
+        verdict=np.select([table.passes, explained], VERDICTS[:2], VERDICTS[2]),
+        cause=np.where(explained, cause, ""),
+        explained_value=rerun.value.where(explained),
+    )
+
+
+def key_columns(table: pd.DataFrame) -> list[str]:
+    """The columns of a judged table that say which printed number a row is."""
+    return list(table.loc[:, :"printed"].columns.drop("printed"))
 
 
 def verdicts(store: Store, name: str) -> pd.DataFrame:
@@ -81,14 +103,10 @@ def verdicts(store: Store, name: str) -> pd.DataFrame:
     table = judge(printed, store.read(name), source.replicates)
     if table.value.isna().any():
         raise ValueError(f"data/results/{name}.csv lacks some of the printed table's rows.")
-    explained, cause = np.zeros(len(table), bool), ""
-    if source.explanation:
-        cause, results = source.explanation
-        explained = ~table.passes & judge(printed, results(store), source.replicates).passes
-    verdict = np.select([table.passes, explained], VERDICTS[:2], VERDICTS[2])
-    return table.drop(columns="passes").assign(
-        verdict=verdict, cause=np.where(explained, cause, "")
-    )
+    if source.explanation is None:
+        return explain(table, table.assign(passes=False), "")
+    cause, results = source.explanation
+    return explain(table, judge(printed, results(store), source.replicates), cause)
 
 
 def scorecard(store: Store) -> pd.DataFrame:
@@ -96,7 +114,7 @@ def scorecard(store: Store) -> pd.DataFrame:
     parts = []
     for name, source in PRINTED.items():
         table = verdicts(store, name)
-        keys = table.loc[:, :"printed"].columns.drop(["printed", "table"], errors="ignore")
+        keys = [key for key in key_columns(table) if key != "table"]
         cell = [
             "; ".join(f"{k}={_plain(v)}" for k, v in row.items())
             for row in table[keys].to_dict("records")
