@@ -10,6 +10,7 @@ from pandas.api import types
 
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array
+from pbrepro.tables.frames import as_frame as as_frame
 
 
 def fold(name: Hashable) -> str:

@@ -143,6 +143,11 @@ class Design:
             x = built.to_numpy(float)[:, 1:]  # a Cox model has no intercept
         self._spec = built.model_spec
         self.terms = [self._restore(name) for name in built.columns[1:]]
+        self.groups = {
+            self._restore(str(term)): [k - 1 for k in positions]
+            for term, positions in self._spec.term_indices.items()
+            if term.degree and positions
+        }
         _check_size(len(rows), len(self.terms))
         for term, values in zip(self.terms, x.T, strict=True):
             if not (finite := np.isfinite(values)).all():

@@ -40,6 +40,18 @@ def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
     return marks[codes], doubt if len(rare) else ""
 
 
+def dropouts(column: pd.Series, event: Array) -> Array:
+    """Which rows are marked as having left inside their last interval."""
+    codes, values = pd.factorize(column)
+    words = np.array([_word(value) for value in values])
+    known, marks = np.isin(words, _YES + _NO)[codes], np.isin(words, _YES)[codes]
+    remedy = "It should be true on the censored rows that left inside their last interval."
+    require(known, column, "is not coded 0/1, true/false or yes/no", remedy)
+    remedy = "Only a censored row can be a dropout. Clear the mark, or make the row censored."
+    require(~(marks & event), column, "marks an event as a dropout", remedy)
+    return marks
+
+
 def _word(value: Any) -> str:
     try:
         return f"{float(value) + 0.0:.17g}"

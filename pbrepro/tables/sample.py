@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import lapack
 
 from pbrepro.errors import InputError, LabelWarning, MissingDataWarning
-from pbrepro.kernels.approximate import Approximation
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.tables import columns, labels
 from pbrepro.tables.columns import require
 from pbrepro.tables.formula import Design, known_categories
+from pbrepro.tables.frames import as_frame, native
+from pbrepro.tables.rank import Chains, find_fault
 
 MAX_ROWS = 20_000_000
 MAX_COUNT = 1_000_000_000
@@ -38,6 +38,8 @@ class Roles:
     time_tolerance: float
     offset: Hashable | None = None
     dropout: Hashable = False
+    #: 1 reads formulas and columns as the fits saved in format 1 did.
+    dialect: int = 2
 
 
 class Sample:
@@ -52,14 +54,13 @@ class Sample:
     needs_robust: bool
 
     def __init__(self, data: pd.DataFrame, roles: Roles) -> None:
-        if not isinstance(data, pd.DataFrame):
-            raise InputError(f"data must be a pandas DataFrame, not {type(data).__name__}.")
+        data = as_frame(data)
         if not 0 < len(data) <= MAX_ROWS:
             raise InputError(f"The table has {len(data):,} rows, and may have 1 to {MAX_ROWS:,}.")
         if not (isinstance(roles.time_tolerance, Real) and 0 <= roles.time_tolerance < 1):
             raise InputError(f"time_tolerance must be from 0 to 1, not {roles.time_tolerance!r}.")
         self.roles, named = roles, self._assign(data, roles)
-        self.data, self.dropped = _complete(data, [*named.values(), *self.design.columns])
+        self.data, self.dropped = _complete(data, [*named.values(), *self.design.columns], roles)
         count = None
         if "counts" in named:
             count = _counts(self.data[named["counts"]])
@@ -86,10 +87,44 @@ class Sample:
         labelled = dict.fromkeys([*self.design.categorical, *self.strata])
         doubts = [doubt, *(labels.check_spelling(self.data[name]) for name in labelled)]
         self.doubts = list(filter(None, doubts))
-        self._check_columns(x)
-        self.arrays = Arrays(time, event, x, self._stratify(), entry, count, weight, cluster)
-        self.risk = risk_sets(self.arrays)
-        self._check_risk_sets()
+        self.groups = self.design.groups
+        stratum = self._stratify()
+        offset = columns.numbers(column["offset"]) if "offset" in column else None
+        dropout = None
+        if "dropout" in column:
+            dropout = labels.dropouts(column["dropout"], event)
+        elif isinstance(roles.dropout, bool | np.bool_) and roles.dropout:
+            if entry is not None:
+                raise InputError(
+                    "dropout=True cannot be used with entry, since a row that ends may be only a "
+                    "piece of a record. Pass the name of a column that marks the dropouts."
+                )
+            dropout = ~event & (time < time.max())
+        self.arrays = Arrays(
+            time, event, x, stratum, entry, count, weight, cluster, offset, dropout
+        )
+        chains = Chains(time, event, stratum, entry)
+        if fault := find_fault(x, self.design.terms, chains):
+            raise InputError(fault)
+        self.sd = x[chains.rows].std(axis=0, ddof=1)
+        self.risk = risk_sets(self.arrays._replace(dropout=None))
+        if not (self.risk.first < self.risk.stop).any():
+            raise InputError(
+                "At each event time everyone at risk fails, so there is nothing to compare. "
+                "Check the time, event and strata columns."
+            )
+
+    def x_of(self, data: pd.DataFrame) -> Array:
+        """The covariates of each row of new data, with a column for each coefficient."""
+        return self.design.matrix_of_new(data, self.data)
+
+    def offset_of(self, data: pd.DataFrame) -> Array:
+        """The offset of each row of new data."""
+        if self.roles.offset is None:
+            return np.zeros(len(data))
+        column = data[columns.locate(data, self.roles.offset)]
+        require(~columns.is_missing(column), column, "is missing", "Fill it in.")
+        return columns.numbers(column)
 
     def warn(self) -> None:
         """Give the warnings, on behalf of whoever called the function that calls this."""
@@ -100,7 +135,9 @@ class Sample:
 
     def _assign(self, data: pd.DataFrame, roles: Roles) -> dict[str, Hashable]:
         strata = roles.strata if isinstance(roles.strata, list | tuple) else [roles.strata]
-        asked = {r: getattr(roles, r) for r in ("entry", "counts", "weights", "cluster")}
+        asked = {r: getattr(roles, r) for r in ("entry", "counts", "weights", "cluster", "offset")}
+        if not isinstance(roles.dropout, bool | np.bool_):
+            asked["dropout"] = roles.dropout
         asked |= {f"strata {k}": name for k, name in enumerate(strata)}
         asked = {role: name for role, name in asked.items() if name is not None}
         named = {}
@@ -143,51 +180,12 @@ class Sample:
         require(codes >= 0, shown, "has an unseen stratum", "The fit has no baseline for it.")
         return codes
 
-    def _check_columns(self, x: Array) -> None:
-        for term, low, high in zip(self.terms, x.min(axis=0), x.max(axis=0), strict=True):
-            if high - low <= 1e-14 * abs(high):
-                raise InputError(
-                    f"{term!r} is constant, so it has no effect to estimate. Leave it out."
-                )
-            if not 1e-100 < high - low < 1e100:
-                raise InputError(f"{term!r} spans {high - low:.3g}. Rescale it to a handier unit.")
-        centred = x - x.mean(axis=0)
-        gram = centred.T @ centred
-        self.sd = np.sqrt(gram.diagonal() / (len(x) - 1))
-        self._check_rank(gram, gram.diagonal(), "")
 
-    def _check_risk_sets(self) -> None:
-        risk = self.risk
-        if not (risk.first < risk.stop).any():
-            raise InputError(
-                "At each event time everyone at risk fails, so there is nothing to compare. "
-                "Check the time, event and strata columns."
-            )
-        early = slice(risk.ties[0, 0])  # censored before the first event, so never at risk
-        leverage = risk.weight[early] @ (1 + (risk.x[early] ** 2).sum(axis=1)) / risk.weight.sum()
-        if self.strata or risk.entry is not None or leverage > 0.5:
-            # No one risk set is known to hold the variation among the rows.
-            within = Approximation(risk, np.zeros(len(self.terms)), efron=False).point.information
-            unwhiten = np.linalg.inv(risk.basis)
-            scale = (unwhiten**2).sum(axis=0) * risk.weight[risk.event].sum()
-            self._check_rank(unwhiten.T @ within @ unwhiten, scale, " within the risk sets")
-
-    def _check_rank(self, gram: Array, scale: Array, where: str) -> None:
-        gram = gram / np.outer(np.sqrt(scale), np.sqrt(scale))
-        root, failed_at = lapack.dpotrf(gram)
-        pivots = root.diagonal()[: failed_at - 1 if failed_at else None] ** 2
-        k = np.append(pivots < 1e-12, True).argmax()
-        if k == len(gram):
-            return
-        repeats = self.terms[:k][np.abs(np.linalg.solve(gram[:k, :k], gram[:k, k])) > 1e-5]
-        fault = f"only repeats {columns.some(repeats)}" if len(repeats) else "is constant"
-        raise InputError(
-            f"{self.terms[k]!r} {fault}{where}, so its effect cannot be estimated. Leave it out."
-        )
-
-
-def _complete(data: pd.DataFrame, used: list[Hashable]) -> tuple[pd.DataFrame, str]:
+def _complete(data: pd.DataFrame, used: list[Hashable], roles: Roles) -> tuple[pd.DataFrame, str]:
     data = data.take(sorted({data.columns.get_loc(name) for name in used}), axis=1)
+    for name in data:
+        if isinstance(data[name].dtype, pd.ArrowDtype):
+            data[name] = native(data[name].array, keep_categories=roles.dialect > 1)
     missing = {name: mask for name in data if (mask := columns.is_missing(data[name])).any()}
     if not missing:
         return data, ""

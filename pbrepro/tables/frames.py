@@ -1,0 +1,60 @@
+"""Take a table from pandas, polars or Arrow, and hold it in types that pandas has by itself.
+
+Neither polars nor pyarrow is imported here: whoever has such a table has imported them already.
+"""
+
+from typing import Any
+
+import pandas as pd
+
+from pbrepro.errors import InputError
+
+
+def as_frame(data: Any) -> pd.DataFrame:
+    """A pandas, polars or Arrow table as a pandas DataFrame, which may share its memory."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    if library == "pyarrow" and kind in ("Table", "RecordBatch"):
+        return data.to_pandas(types_mapper=pd.ArrowDtype)  # which converts no column yet
+    if library == "polars" and kind == "DataFrame":
+        return pd.DataFrame({column.name: _from_polars(column) for column in data}, copy=False)
+    hint = " Call its collect() first." if kind == "LazyFrame" else ""
+    raise InputError(
+        f"data must be a pandas DataFrame, a polars DataFrame or an Arrow table, not {kind}.{hint}"
+    )
+
+
+def _from_polars(column: Any) -> Any:
+    """polars' own `to_pandas` needs pyarrow, which its users often lack."""
+    kind = column.dtype.base_type().__name__
+    if kind == "Enum":
+        return pd.Categorical(column.to_numpy(), column.dtype.categories.to_list(), ordered=True)
+    if kind == "Categorical":
+        return pd.Categorical(column.to_numpy())
+    if kind == "Datetime" and column.dtype.time_zone:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(column.dtype.time_zone)
+    if column.dtype.is_nested() or kind in ("Int128", "UInt128"):
+        return pd.Series(column.to_list(), dtype=object)
+    if column.dtype.is_integer() and column.null_count():  # as floats, long IDs would merge
+        return pd.array(column.to_list(), dtype=kind)
+    return column.to_numpy()
+
+
+def native(values: Any, keep_categories: bool = True) -> Any:
+    """A pandas array without Arrow's types. An Arrow dictionary becomes a category."""
+    if isinstance(values.dtype, pd.SparseDtype):
+        return values.to_dense()
+    if not isinstance(values.dtype, pd.ArrowDtype):
+        return values
+    arrow = values.__arrow_array__()
+    if hasattr(arrow.type, "index_type"):
+        kind = arrow.type.value_type
+        decoded = native(pd.arrays.ArrowExtensionArray(arrow.cast(kind)))
+        if not keep_categories:
+            return decoded
+        labels = arrow.combine_chunks().dictionary.to_pandas().dropna().unique()
+        return pd.Categorical(decoded, labels, ordered=arrow.type.ordered)
+    if values.dtype.kind in "iu" and arrow.null_count:
+        return values.astype(str(arrow.type).replace("uint", "UInt").replace("int", "Int"))
+    return arrow.to_pandas().array
