@@ -1,14 +1,19 @@
 """How the kernels are compiled, and the notice that explains the first wait.
 
-Numba's cache does not see a change in a helper from another file, so kernels that call each
-other share a file.
+Python calls a `kernel`. Only compiled code calls a `helper`, from any file in this folder.
+Neither may allocate an array: the caller passes in all the room that is needed.
 """
 
+import hashlib
 import logging
-from typing import Any
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from numba import njit
 from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -18,9 +23,23 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-kernel = njit(cache=True, **_OPTIONS)
-_UNWRAPPED: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-helper = njit(**_UNWRAPPED)  # only kernels call it, which lets it compile sooner
+_SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_VERSION = hashlib.sha256(_SOURCE).hexdigest()[:8]
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the result until any file in this folder changes."""
+    # Numba watches only the kernel's own file, but names the cache after the function.
+    function.__qualname__ += f"_{_VERSION}"
+    try:
+        return cast(Function, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return cast(Function, njit(**_OPTIONS)(function))
+
+
+def helper(function: Function) -> Function:
+    """Compile as a part of the kernels that call it."""
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class _Notice(event.Listener):
