@@ -5,19 +5,26 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
-import seaborn as sns
 from matplotlib.figure import Figure
 
-from pbrepro.ties import METHODS
-
-_COLOURS = [sns.color_palette("colorblind")[k] for k in (0, 3, 1, 4, 2, 9, 7, 5, 6)] + ["black"]
-_MARKERS = "o^svDPXh*d"
+# Okabe and Ito's colours, then Tol's: both stay apart for colour-blind readers.
+_LOOKS = {
+    "pb": ("#009E73", "o"),
+    "breslow": ("#D55E00", "^"),
+    "efron": ("#0072B2", "s"),
+    "discrete": ("#CC79A7", "v"),
+    "marginal": ("#E69F00", "D"),
+    "em": ("#56B4E9", "P"),
+    "random": ("#808080", "X"),
+    "cloglog": ("#999933", "h"),
+    "dropout": ("#661188", "p"),
+}
 
 
 def style(name: str) -> dict[str, Any]:
     """The same look in every figure. The marker tells methods apart without colour."""
-    k = list(METHODS).index(name) % len(_MARKERS) if name in METHODS else -1
-    return {"color": _COLOURS[k], "marker": _MARKERS[k], "label": name}
+    colour, marker = _LOOKS.get(name, ("black", "d"))
+    return {"color": colour, "marker": marker, "label": name}
 
 
 def forest(table: pd.DataFrame) -> Figure:

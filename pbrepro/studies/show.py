@@ -1,6 +1,6 @@
 """The tables and figures that several notebooks share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -12,18 +12,44 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, ScalarFormatter
+from pandas.api.types import is_numeric_dtype
 
 import pbrepro
 from pbrepro.inference.plots import style
-from pbrepro.studies.scorecard import GATE, VERDICTS
+from pbrepro.studies.scorecard import GATE
+from pbrepro.studies.vocabulary import WORDS
 
 #: The papers' names for our methods.
 ALIASES = {"exact": "discrete", "random_break": "random"}
-EXTRAS = {"iterated": {"color": "0.5", "marker": "*"}}  # the other names are black
-MARKS = dict(zip(VERDICTS, ["", " *", " ?"], strict=True))
+#: The looks of what the studies compare besides the methods. Any other name is black.
+EXTRAS = {
+    "firth": {"color": "#882255", "marker": "*"},
+    "half": {"color": "#8C510A", "marker": "<"},
+    "iterated": {"color": "0.5", "marker": "*"},
+}
+_words = dict(WORDS)
 
 
-def theme() -> None:
+def words(name: Any) -> Any:
+    """The words for a method's, a statistic's or a setting's key. Anything else stays as it is."""
+    return _words.get(name, name) if isinstance(name, str) else name
+
+
+def worded(table: pd.DataFrame, own: Mapping[str, str] | None = None) -> pd.DataFrame:
+    """A table with words for the keys in its labels and cells. `own` has words for it alone."""
+
+    def word(name: Any) -> Any:
+        return own[name] if own and isinstance(name, str) and name in own else words(name)
+
+    table = table.apply(lambda column: column if is_numeric_dtype(column) else column.map(word))
+    names = {"index": table.index.names, "columns": table.columns.names}
+    table = table.rename(index=word, columns=word)
+    return table.rename_axis(**{axis: list(map(word, keys)) for axis, keys in names.items()})
+
+
+def theme(words: Mapping[str, str] | None = None) -> None:
+    """Set the look of a notebook's figures and tables, and any `words` for keys of its own."""
+    _words.update(words or {})
     look = {"figure.dpi": 90, "figure.constrained_layout.use": True, "figure.figsize": (7, 3.6)}
     look |= {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
     sns.set_theme("notebook", "ticks", "colorblind", font="DejaVu Sans", font_scale=0.9, rc=look)
@@ -45,11 +71,11 @@ class Folded:
     table: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"{self.title}\n{self.table.to_string()}"
+        return f"{self.title}\n{worded(self.table).to_string()}"
 
     def _repr_html_(self) -> str:
         summary = f"<summary>{escape(self.title)}</summary>"
-        return f"<details>{summary}\n{self.table.to_html(border=0)}\n</details>"
+        return f"<details>{summary}\n{worded(self.table).to_html(border=0)}\n</details>"
 
 
 def pivot(
@@ -63,25 +89,36 @@ def pivot(
 
 
 def side_by_side(verdicts: pd.DataFrame, index: list[str], columns: list[str]) -> pd.DataFrame:
-    """Each cell as "printed / ours", marked * if explained and ? if unexplained."""
-    cells = [
-        f"{printed} / {value:z.{len(printed.partition('.')[2])}f}{MARKS[verdict]}"
-        for printed, value, verdict in verdicts[["printed", "value", "verdict"]].to_numpy()
-    ]
-    return pivot(verdicts.assign(value=cells), index, columns).fillna("")
+    """The paper's number and ours in neighbouring columns, with any verdict but "reproduced"."""
+    ours = [_ours(row) for row in verdicts.itertuples()]
+    both = [verdicts.assign(whose="paper", value=verdicts.printed)]
+    both += [verdicts.assign(whose="ours", value=ours)]
+    paired = pd.concat(part.reset_index(drop=True) for part in both).sort_index(kind="stable")
+    table = pivot(paired.reset_index(drop=True), index, [*columns, "whose"]).fillna("")
+    return worded(table.rename_axis(columns={"whose": None}))
+
+
+def _ours(row: Any) -> str:
+    """Our value to the printed digits. If it is explained, the explaining run's value follows."""
+    digits = f"z.{len(row.printed.partition('.')[2])}f"
+    if row.verdict == "explained":
+        return f"{row.value:{digits}} (explained: {row.explained_value:{digits}})"
+    return f"{row.value:{digits}}" + (" (unexplained)" if row.verdict == "unexplained" else "")
 
 
 def strips(ax: Axes, groups: Iterable[tuple[str, pd.Series]]) -> None:
-    """A row of dots for each name, fanned out so that they do not hide each other."""
-    rows = dict(iter(groups))
+    """A row of dots for each name, scattered upward and downward so that few are hidden."""
+    rows, rng = dict(iter(groups)), np.random.default_rng(0)
     for k, (name, values) in enumerate(rows.items()):
-        ax.plot(values, k + np.linspace(-0.3, 0.3, len(values)), ms=3, ls="", **look(name))
-    ax.set_yticks(range(len(rows)), rows)
+        # Shuffled, since heights in the order of the rows would draw trends that mean nothing.
+        heights = rng.permutation(np.linspace(-0.3, 0.3, len(values) + 2)[1:-1])
+        ax.plot(values, k + heights, ms=3, ls="", **look(name))
+    ax.set_yticks(range(len(rows)), map(words, rows))
     ax.set_ylim(len(rows) - 0.4, -0.6)
 
 
 def z_plot(verdicts: pd.DataFrame, by: str, ax: Axes | None = None) -> Axes:
-    """Ours less printed, in standard errors. Beyond the gate the axis is logarithmic."""
+    """Our values minus the printed ones, in standard errors. The grey band counts as agreement."""
     groups = verdicts.groupby(by, sort=False).z
     ax = ax or plt.subplots(figsize=(7, 1 + 0.4 * groups.ngroups))[1]
     strips(ax, groups)
@@ -90,14 +127,20 @@ def z_plot(verdicts: pd.DataFrame, by: str, ax: Axes | None = None) -> Axes:
     ax.set_xscale("symlog", linthresh=GATE, linscale=2)
     reach = max(1.3 * verdicts.z.abs().max(), GATE + 1)
     ticks = [t for t in (-100, -20, -4, -2, 0, 2, 4, 20, 100) if abs(t) < reach]
-    ax.set(xlim=(-reach, reach), xlabel="z: ours less printed, in standard errors")
+    label = "z: our value minus the paper's, in standard errors"
+    if verdicts.z.abs().max() > GATE:
+        label += f"\n(outside the grey band, beyond ±{GATE}, the axis is logarithmic)"
+    else:
+        ax.set_xscale("linear")
+    ax.set(xlim=(-reach, reach), xlabel=label)
     ax.set_xticks(ticks, map(str, ticks))
     ax.minorticks_off()
     return ax
 
 
 def look(name: Any) -> dict[str, Any]:
-    return style(ALIASES.get(name, name)) | EXTRAS.get(name, {}) | {"label": name}
+    """A method's colour, marker and label, as keywords for `ax.plot`."""
+    return style(ALIASES.get(name, name)) | EXTRAS.get(name, {}) | {"label": words(name)}
 
 
 def lines(ax: Axes, results: pd.DataFrame, x: str, by: str = "method", **options: Any) -> None:
@@ -105,14 +148,14 @@ def lines(ax: Axes, results: pd.DataFrame, x: str, by: str = "method", **options
     for name, rows in results.groupby(by, sort=False):
         bars = 2 * rows.mcse if "mcse" in rows else None
         ax.errorbar(rows[x], rows.value, bars, linewidth=1.2, **look(name) | options)
-    ax.set_xlabel(x)
+    ax.set_xlabel("subjects, n" if x == "n" else words(x))
     if x == "n":
         ax.set_xscale("log")
         ax.set_xticks(results.n.unique())
         ax.xaxis.set(major_formatter=ScalarFormatter(), minor_locator=NullLocator())
 
 
-def legend(figure: Figure, columns: int = 9) -> None:
+def legend(figure: Figure, columns: int = 5) -> None:
     """One legend above all the panels."""
     handles = {
         label: handle
@@ -129,7 +172,7 @@ def panels(results: pd.DataFrame, ylabel: str, level: float | None = None) -> Fi
     for ax, ((tau, beta, sigma), cell) in zip(axes.flat, cells, strict=True):
         lines(ax, cell, "n", markersize=4)
         ax.set_title(f"τ = {tau:g}, β = {beta:g}, σ = {sigma:g}")
-        ax.set_ylabel(ylabel)
+        ax.set_ylabel(words(ylabel))
         ax.label_outer()
         if level is not None:
             ax.axhline(level, color="0.6", linewidth=0.8, zorder=0)

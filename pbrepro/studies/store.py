@@ -1,5 +1,6 @@
 """A notebook's link to `data/` and `figures/`: what it reads, checks and writes."""
 
+import base64
 import io
 import json
 import os
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 MODES = ("read", "refresh", "full", "quick")
 QUICK = 20  # a quick run has this many times fewer replicates
 PROBE = 4  # replicates of every cell that are recomputed to check a stored study
+SAVED_DPI, SHOWN_DPI = 130, 90  # a figure has pixels to spare, for a reader who enlarges it
 RESULT = ["value", "mcse", "replicates", "failed"]
 
 
@@ -89,10 +91,15 @@ class Store:
         columns = [*printed, *RESULT]
         return self.keep(name, printed.merge(results.reindex(columns=columns), validate="1:1"))
 
-    def figure(self, figure: "Figure", name: str) -> None:
+    def figure(self, figure: "Figure", name: str, alt: str = "") -> None:
+        """Show a figure once, with `alt` for readers who cannot see it, and save it."""
+        import matplotlib.pyplot as plt
+
+        image = io.BytesIO()
+        figure.savefig(image, dpi=SAVED_DPI, bbox_inches="tight", metadata={"Software": None})
+        plt.close(figure)  # or the notebook would show it again at the end of the cell
+        _display(image.getvalue(), " ".join(alt.split()))
         if self.mode != "read":
-            image = io.BytesIO()
-            figure.savefig(image, dpi=130, bbox_inches="tight", metadata={"Software": None})
             write(self.output / "figures" / f"{name}.png", image.getvalue())
 
     def claim(self, holds: ArrayLike) -> None:
@@ -130,6 +137,17 @@ class Store:
             raise StaleResultError(study.name, "was computed with other settings")
         if not np.allclose(stored["probes"], fresh["probes"], rtol=1e-7, atol=0):
             raise StaleResultError(study.name, "is not what today's code gives")
+
+
+def _display(png: bytes, alt: str) -> None:
+    from IPython import get_ipython
+    from IPython.display import display
+
+    if get_ipython():
+        pixels = int.from_bytes(png[16:20])  # where a PNG file gives its width
+        content = {"image/png": base64.b64encode(png).decode(), "text/plain": alt}
+        details = {"alt": alt, "width": pixels * SHOWN_DPI // SAVED_DPI}
+        display(content, raw=True, metadata={"image/png": details})
 
 
 def _as_csv(table: pd.DataFrame) -> str:
