@@ -1,13 +1,13 @@
 """Against the definitions, by brute force on small random cases."""
 
+from functools import partial
 from itertools import product
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
+from common import derivative, event_times, hessian, random_table, roles
 from numpy.testing import assert_allclose
-from oracle import derivative, hessian, random_table, roles
 
 import pbrepro
 from pbrepro import diagnostics, plain
@@ -23,7 +23,7 @@ CASES = [
 @pytest.mark.parametrize("ties", ["breslow", "efron", "discrete", "marginal", "cloglog"])
 def test_likelihood_and_its_derivatives(ties, data):
     fit = pbrepro.fit(data, ties=ties, **roles(data))
-    loglik, coef = oracle.loglik(getattr(oracle, ties), data), fit.coef.to_numpy()
+    loglik, coef = plain.log_likelihood(plain.risk_sets(data), ties), fit.coef.to_numpy()
     assert fit.loglik == pytest.approx(loglik(coef), abs=1e-10)
     assert fit.loglik_at([2, -3]) == pytest.approx(loglik(np.array([2, -3])), abs=1e-9)
     assert_allclose(derivative(loglik, coef), 0, atol=1e-8)
@@ -36,12 +36,21 @@ def test_likelihood_and_its_derivatives(ties, data):
     assert fit.wald_test().statistic == pytest.approx(-coef @ hessian(loglik, coef) @ coef)
 
 
+def pb_loglik(data, initial, origin):
+    """A function of β, with Efron's baseline at `initial` held fixed at `origin`."""
+    sets = [s._replace(x=s.x - origin) for s in plain.risk_sets(data)]
+    return lambda beta: sum(
+        np.log(plain.pb(s.r(beta), s.failed, plain.efron_hazard(s.r(initial), s.failed)))
+        for s in sets
+    )
+
+
 @pytest.mark.parametrize("data", CASES)
 @pytest.mark.parametrize("center", [True, False])
 def test_pb(data, center):
     data = data.assign(x0=data.x0 + 1)
     initial = pbrepro.fit(data, ties="efron", **roles(data)).coef.to_numpy()
-    loglik = oracle.loglik(oracle.pb, data, initial, center * data[["x0", "x1"]].mean().to_numpy())
+    loglik = pb_loglik(data, initial, center * data[["x0", "x1"]].mean().to_numpy())
     fit = pbrepro.fit(data, ties=PoissonBinomial(center), variance="observed", **roles(data))
     coef = fit.coef.to_numpy()
     assert fit.loglik == pytest.approx(loglik(coef), abs=1e-10)
@@ -52,7 +61,7 @@ def test_pb(data, center):
         2 * (loglik(coef) - loglik(0 * coef))
     )
     paper = pbrepro.fit(data, ties=PoissonBinomial(center), **roles(data))
-    breslow = oracle.loglik(oracle.breslow, data)
+    breslow = plain.log_likelihood(plain.risk_sets(data), "breslow")
     assert_allclose(np.linalg.inv(paper.cov), -hessian(breslow, coef), atol=1e-6)
 
 
@@ -64,8 +73,8 @@ def test_pb_initial_baselines(baseline):
 
     def loglik(beta):
         return sum(
-            np.log(oracle.pb(np.exp(x @ beta), failed, failed.sum() / np.exp(x @ initial).sum()))
-            for x, failed in oracle.event_times(data)
+            np.log(plain.pb(np.exp(x @ beta), failed, failed.sum() / np.exp(x @ initial).sum()))
+            for x, failed in event_times(data)
         )
 
     assert_allclose(derivative(loglik, fit.coef.to_numpy()), 0, atol=1e-8)
@@ -75,7 +84,7 @@ def test_pb_initial_baselines(baseline):
 @pytest.mark.parametrize("iterate", [False, True])
 def test_em(data, iterate):
     fit = pbrepro.fit(data, ties=EM(iterate), **roles(data))
-    score, coef = oracle.em_score(data), fit.coef.to_numpy()
+    score, coef = partial(plain.em_score, plain.risk_sets(data)), fit.coef.to_numpy()
     assert_allclose(score(coef), 0, atol=1e-8)
     inverse = np.linalg.inv(-derivative(score, coef))
     assert_allclose(fit.cov, (inverse + inverse.T) / 2, atol=1e-6)
@@ -92,7 +101,7 @@ def test_the_first_em_step_is_efrons_fit(gehan):
 @pytest.mark.parametrize("ties", ["breslow", "efron", "discrete", "marginal"])
 def test_firth(ties, data):
     fit = pbrepro.fit(data, ties=ties, firth=True, **roles(data))
-    loglik, coef = oracle.loglik(getattr(oracle, ties), data), fit.coef.to_numpy()
+    loglik, coef = plain.log_likelihood(plain.risk_sets(data), ties), fit.coef.to_numpy()
 
     def penalised(beta):
         return loglik(beta) + np.linalg.slogdet(-hessian(loglik, beta))[1] / 2
@@ -118,7 +127,7 @@ def test_prentice_variances(variance, floor, effect):
     data = random_table(5, n=80, times=6, strata=True, entry=True, effect=effect)
     fit = pbrepro.fit(data, ties="breslow", variance=variance + "-floor" * floor, **roles(data))
     bread, meat, negative = 0, 0, 0
-    for x, failed in oracle.event_times(data):
+    for x, failed in event_times(data):
         r, d = np.exp(x @ fit.coef), failed.sum()
         w, hazard = x - r @ x / r.sum(), d / r.sum()
         alpha = hazard**2 if "plugin" in variance else d * (d - 1) / (r.sum() ** 2 - r @ r or 1)
@@ -134,7 +143,7 @@ def test_prentice_variances(variance, floor, effect):
 def test_baselines(ties):
     data = CASES[3]
     fit = pbrepro.fit(data, ties=ties, **roles(data))
-    for (x, failed), hazard in zip(oracle.event_times(data), fit.baseline.hazard, strict=True):
+    for (x, failed), hazard in zip(event_times(data), fit.baseline.hazard, strict=True):
         r = np.exp((x - fit.center.to_numpy()) @ fit.coef)
         if ties == "em":
             left = sum(
@@ -155,7 +164,7 @@ def test_diagnostics():
     data = random_table(2, n=400, times=40, strata=True, entry=True, effect=1)
     fit, efron = (pbrepro.fit(data, ties=ties, **roles(data)) for ties in ("pb", "efron"))
     bounds, loglik = [], 0
-    for (x, failed), hazard in zip(oracle.event_times(data), fit.baseline.hazard, strict=True):
+    for (x, failed), hazard in zip(event_times(data), fit.baseline.hazard, strict=True):
         x = x - fit.center.to_numpy()
         bounds.append(plain.le_cam_bound(-np.expm1(-hazard * np.exp(x @ fit.coef))))
         if not failed.all():

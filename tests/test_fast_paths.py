@@ -1,15 +1,14 @@
 """The linear-time kernels against plain ones, where they are most likely to part."""
 
 import numpy as np
-import oracle
 import pandas as pd
 import pytest
+from common import derivative, event_times, hessian, random_table, roles
 from numpy.testing import assert_allclose
-from oracle import derivative, random_table, roles
 from scipy import integrate, optimize, stats
 
 import pbrepro
-from pbrepro.plain import log_subset_factor
+from pbrepro import plain
 from pbrepro.simulate import Cho, Scheike
 
 
@@ -41,7 +40,7 @@ HARD = {
 def plain_score(ties, data):
     """The plain recursion's log-likelihood and, by a complex step, its score."""
     covariates = data.filter(like="x")
-    times = [(x - covariates.mean().to_numpy(), failed) for x, failed in oracle.event_times(data)]
+    times = [(x - covariates.mean().to_numpy(), failed) for x, failed in event_times(data)]
     initial = pbrepro.fit(data, ties="efron", **roles(data)).coef.to_numpy()
 
     def loglik(beta):
@@ -49,10 +48,10 @@ def plain_score(ties, data):
         for x, failed in times:
             log_odds = x @ beta
             if ties == "pb":
-                hazard = (1 / oracle.efron_denominators(np.exp(x @ initial), failed)).sum()
+                hazard = plain.efron_hazard(np.exp(x @ initial), failed)
                 u = hazard * np.exp(log_odds)
                 log_odds = u + np.log(-np.expm1(-u))
-            total += log_subset_factor(log_odds, failed)
+            total += plain.log_subset_factor(log_odds, failed)
         return total
 
     axes = 1e-30j * np.eye(covariates.shape[1])
@@ -75,7 +74,7 @@ def test_fast_equals_plain_recursion(ties, name):
 @pytest.mark.parametrize("name", HARD)
 def test_marginal_equals_adaptive_quadrature(name):
     data = HARD[name]
-    times = [(x, failed) for x, failed in oracle.event_times(data) if not failed.all()]
+    times = [(x, failed) for x, failed in event_times(data) if not failed.all()]
 
     def factor(v):
         def log_integrand(y):
@@ -98,9 +97,7 @@ def test_marginal_equals_adaptive_quadrature(name):
     assert fit.loglik == pytest.approx(loglik(coef), abs=1e-9)
     assert fit.loglik_at(3 * coef) == pytest.approx(loglik(3 * coef), abs=1e-9)
     assert_allclose(fit.cov @ derivative(fit.loglik_at, coef), 0, atol=1e-9)
-    assert_allclose(
-        -oracle.hessian(fit.loglik_at, coef, 3e-3) @ fit.cov, np.eye(len(coef)), atol=1e-5
-    )
+    assert_allclose(-hessian(fit.loglik_at, coef, 3e-3) @ fit.cov, np.eye(len(coef)), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["wide risk", "wide with entry", "strata and entry"])
@@ -108,7 +105,7 @@ def test_marginal_equals_adaptive_quadrature(name):
 def test_running_sums_lose_nothing(ties, name):
     data = HARD[name]
     fit = pbrepro.fit(data, ties=ties, **roles(data))
-    loglik = oracle.loglik(getattr(oracle, ties), data)
+    loglik = plain.log_likelihood(plain.risk_sets(data), ties)
     assert fit.loglik == pytest.approx(loglik(fit.coef.to_numpy()), abs=1e-9)
     assert_allclose(fit.cov @ derivative(loglik, fit.coef.to_numpy()), 0, atol=1e-9)
 
@@ -151,7 +148,7 @@ def test_em_integral_equals_subsets_with_wide_risk():
 
     def score(beta):
         total = 0
-        for x, failed in oracle.event_times(data):
+        for x, failed in event_times(data):
             terms = np.exp(x @ beta)[:, None] * np.column_stack([np.ones(len(x)), x])
             left = (np.arange(2**12)[:, None] >> np.arange(12) & 1) == 0
             sums, chance = left @ terms[failed], np.arange(2**12) == 0.0

@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from common import DETERMINISTIC, METHODS
+from common import DETERMINISTIC, METHODS, random_table, roles
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from oracle import random_table, roles
 
 import pbrepro
 from pbrepro.ties import PoissonBinomial

@@ -5,10 +5,9 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from common import DATA
+from common import DATA, random_table
 from lifelines import CoxPHFitter
 from lifelines.statistics import multivariate_logrank_test
-from oracle import random_table
 
 import pbrepro
 from pbrepro.datasets import load
