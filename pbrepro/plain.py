@@ -2,7 +2,7 @@
 
 In Cox's model a subject with covariates x has the hazard λ(t)·r, where r = exp(xβ) is its risk
 score. At one event time R is the risk set, D holds the d who fail, and S is the survivors' Σ r.
-In the code, `r` is an array over R and `failed` is a boolean array that marks D.
+In the code, `r` is an array over R and `failed` is an array that is true for D.
 
 Subsets and orders are listed one by one, so this is for a few dozen subjects. `pbrepro.fit` gives
 the same numbers for data of any size, and shares no code with this page.
@@ -55,7 +55,13 @@ def risk_sets(table: Table, dropouts: bool = False) -> list[RiskSet]:
 # The likelihood's factor at one time
 
 
-def in_order(tied: ArrayLike, survivors: float = 0) -> float:
+def split(values: ArrayLike, failed: ArrayLike) -> tuple[Array, Array]:
+    """The failures' values, and the survivors' total: for risk scores, those of D, and S."""
+    values, failed = np.asarray(values, float), np.asarray(failed, bool)
+    return values[failed], values[~failed].sum(axis=0)
+
+
+def in_order(tied: ArrayLike, survivors: ArrayLike = 0) -> float:
     """Cox's factors if the risk scores `tied` fail in this order: ∏_k r_k / (S + r_k + … + r_d)."""
     r = np.asarray(tied, float)
     return prod(r[k] / (survivors + r[k:].sum()) for k in range(len(r)))
@@ -63,28 +69,32 @@ def in_order(tied: ArrayLike, survivors: float = 0) -> float:
 
 def marginal(r: Array, failed: Array) -> float:
     """Kalbfleisch and Prentice (1973): the chance that all of D fail first, in any order."""
-    return sum(in_order(order, r[~failed].sum()) for order in permutations(r[failed]))
+    tied, survivors = split(r, failed)
+    return sum(in_order(order, survivors) for order in permutations(tied))
 
 
 def breslow(r: Array, failed: Array) -> float:
     """Breslow (1974): ∏_D r / (Σ_R r)^d, as if the failures stayed at risk."""
-    return np.prod(r[failed] / r.sum())
+    tied, _ = split(r, failed)
+    return prod(tied / sum(r))
 
 
 def efron(r: Array, failed: Array) -> float:
     """Efron (1977): ∏_D r / ∏_k (S + (k/d) Σ_D r), as if each failure left a little at a time."""
-    return np.prod(r[failed] / efron_denominators(r, failed))
+    tied, _ = split(r, failed)
+    return prod(tied / efron_denominators(r, failed))
 
 
 def efron_denominators(r: Array, failed: Array) -> Array:
     """S + (k/d) Σ_D r, for k = d, …, 1."""
-    d = failed.sum()
-    return r[~failed].sum() + np.arange(d, 0, -1) / d * r[failed].sum()
+    tied, survivors = split(r, failed)
+    return survivors + np.arange(len(tied), 0, -1) / len(tied) * tied.sum()
 
 
 def discrete(r: Array, failed: Array) -> float:
     """Cox (1972): ∏_D r, over the sum of that product for every d subjects of R."""
-    return r[failed].prod() / sum(prod(subset) for subset in combinations(r, failed.sum()))
+    tied, _ = split(r, failed)
+    return prod(tied) / sum(prod(subset) for subset in combinations(r, len(tied)))
 
 
 def pb(r: Array, failed: Array, hazard: float) -> float:
@@ -117,7 +127,7 @@ def efron_hazard(r: Array, failed: Array) -> float:
 
 def grouped_hazard(r: Array, failed: Array) -> float:
     """The λ that maximises `grouped`: the root of Σ_D r·exp(-λr) / (1 - exp(-λr)) = S."""
-    tied, survivors = r[failed], r[~failed].sum()
+    tied, survivors = split(r, failed)
     if failed.all():
         return np.inf
     return _positive_root(lambda h: tied @ (np.exp(-h * tied) / -np.expm1(-h * tied)) - survivors)
@@ -160,8 +170,8 @@ def order_weights(r: ArrayLike) -> dict[tuple[int, ...], float]:
 
 def em_sums(r: Array, failed: Array, values: Array) -> Array:
     """Row k is the Σ `values` of those at risk at the k-th failure, averaged over the orders."""
-    tied, total = values[failed], values[~failed].sum(axis=0)
-    for order, weight in order_weights(r[failed]).items():
+    tied, total = split(values, failed)
+    for order, weight in order_weights(split(r, failed)[0]).items():
         total = total + weight * np.array([tied[list(order[k:])].sum(0) for k in range(len(tied))])
     return total
 
@@ -240,6 +250,7 @@ def prentice_variance(
 HAZARDS = {"breslow": breslow_hazard, "efron": efron_hazard, "discrete": discrete_hazard}
 HAZARDS |= {"em": em_hazard} | dict.fromkeys(["pb", "marginal", "cloglog"], grouped_hazard)
 PRENTICE = ["prentice", "prentice-plugin", "prentice-floor", "prentice-plugin-floor"]
+NO_ESTIMATE = "There is no finite estimate and variance, or the ties are too big. Try pbrepro.fit."
 
 
 class Fit(NamedTuple):
@@ -270,7 +281,7 @@ def fit(
     sets = [s._replace(x=(s.x - origin) / unit) for s in risk_sets(table, ties == "dropout")]
     beta, cov, loglik, hazard = _dropout(sets) if ties == "dropout" else _cox(sets, ties, variance)
     if not np.all((np.diag(cov) > 0) & (np.diag(cov) < 1e3)):
-        raise ValueError("No finite estimate and variance were found. pbrepro.fit will say why.")
+        raise ValueError(NO_ESTIMATE)
     cov = (cov + cov.T) / 2 / np.outer(unit, unit)
     return Fit(beta / unit, np.sqrt(np.diag(cov)), cov, loglik, hazard)
 
@@ -279,7 +290,7 @@ def _cox(sets: list[RiskSet], ties: str, variance: str) -> tuple[Array, Array, A
     """β, its covariance, the log-likelihood and the baseline."""
     start = np.zeros(sets[0].x.shape[1])
     if ties == "em":
-        beta, height = optimize.root(lambda b: em_score(sets, b), start).x, None
+        beta, height = _root(lambda b: em_score(sets, b), start), None
         cov = np.linalg.inv(-derivative(lambda b: em_score(sets, b), beta))  # their (6)
     else:
         loglik = log_likelihood(sets, ties)
@@ -305,7 +316,8 @@ def _dropout(sets: list[RiskSet]) -> tuple[Array, Array, Any, Array]:
         return dropout_log_likelihood(sets, theta[:p], theta[p : 2 * p], *rates(theta))
 
     theta = _maximum(loglik, np.zeros(2 * p + shares.size))
-    cov = np.linalg.pinv(information(loglik, theta))  # some rates, and γ, may have no information
+    # Nothing may be known of γ or of some rates. A trace of information lets β's block be found.
+    cov = np.linalg.inv(information(loglik, theta) + 1e-9 * np.eye(len(theta)))
     hazard = np.where([all(s.failed | s.dropped) for s in sets], np.inf, rates(theta)[0])
     return theta[:p], cov[:p, :p], loglik(theta), hazard[shares[0] > 0]
 
@@ -322,10 +334,22 @@ def information(loglik: Callable[[Array], float], at: ArrayLike) -> Array:
 
 
 def _maximum(f: Callable[[Array], float], start: Array) -> Array:
-    return optimize.minimize(lambda at: -f(at), start, jac="3-point", tol=1e-7).x
+    found = optimize.minimize(lambda at: -f(at), start, jac="3-point", tol=1e-7)
+    if not np.abs(found.jac).max() < 1e-4:
+        raise ValueError(NO_ESTIMATE)
+    return found.x
 
 
-def _positive_root(f: Callable[[float], float]) -> float:
+def _root(f: Callable[[Array], Array], start: Array) -> Array:
+    found = optimize.root(f, start)
+    if not np.abs(found.fun).max() < 1e-8:
+        raise ValueError(NO_ESTIMATE)
+    return found.x
+
+
+def _positive_root(f: Callable[[float], Any]) -> float:
+    if not f(np.exp(-200)) * f(np.exp(200)) < 0:  # only at a wild β
+        return np.nan
     return np.exp(optimize.brentq(lambda log: f(np.exp(log)), -200, 200, xtol=1e-13))
 
 
@@ -336,10 +360,10 @@ def _columns(table: Table) -> tuple[Array, ...]:
     stratum = np.broadcast_to(table.get("stratum", 0), len(x))
     entry = np.broadcast_to(table.get("entry", -np.inf), len(x))
     dropout = np.broadcast_to(table.get("dropout", 0), len(x))
-    if not (
-        np.isfinite(x).all() and (entry < time).all() and np.isin([event, dropout], [0, 1]).all()
-    ):
-        raise ValueError("Every row needs finite covariates, entry < time, and an event of 0 or 1.")
+    if not (np.isfinite(x).all() and np.all(entry < time)):
+        raise ValueError("Every row needs its covariates, and a time that is after any entry.")
+    if not (np.isin([event, dropout], [0, 1]).all() and event.any()):
+        raise ValueError("event and dropout must be 0 or 1, and there must be an event.")
     return x, time, event == 1, stratum, entry, (dropout == 1) & (event == 0)
 
 

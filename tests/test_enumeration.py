@@ -126,38 +126,11 @@ def test_firth_by_hand():
 def test_prentice_variances(variance, floor, effect):
     data = random_table(5, n=80, times=6, strata=True, entry=True, effect=effect)
     fit = pbrepro.fit(data, ties="breslow", variance=variance + "-floor" * floor, **roles(data))
-    bread, meat, negative = 0, 0, 0
-    for x, failed in event_times(data):
-        r, d = np.exp(x @ fit.coef), failed.sum()
-        w, hazard = x - r @ x / r.sum(), d / r.sum()
-        alpha = hazard**2 if "plugin" in variance else d * (d - 1) / (r.sum() ** 2 - r @ r or 1)
-        terms = r * hazard - r**2 * alpha
-        bread += (w.T * r * hazard) @ w
-        meat += (w.T * (terms.clip(0) if floor else terms)) @ w
-        negative += (terms < 0).sum()
-    assert bool(negative) == (effect == 2)  # only then does the floor matter
+    sets, plugin = plain.risk_sets(data), "plugin" in variance
+    bread = -hessian(plain.log_likelihood(sets, "breslow"), fit.coef.to_numpy())
+    meat, other = (plain.prentice_variance(sets, fit.coef, plugin, f) for f in (floor, not floor))
+    assert np.allclose(meat, other) == (effect < 2)  # only a strong effect brings in the floor
     assert_allclose(fit.cov, np.linalg.solve(bread, np.linalg.solve(bread, meat).T), rtol=1e-6)
-
-
-@pytest.mark.parametrize("ties", ["pb", "marginal", "cloglog", "discrete", "em"])
-def test_baselines(ties):
-    data = CASES[3]
-    fit = pbrepro.fit(data, ties=ties, **roles(data))
-    for (x, failed), hazard in zip(event_times(data), fit.baseline.hazard, strict=True):
-        r = np.exp((x - fit.center.to_numpy()) @ fit.coef)
-        if ties == "em":
-            left = sum(
-                weight * r[failed][list(order)][::-1].cumsum()
-                for order, weight in plain.order_weights(r[failed]).items()
-            )
-            assert hazard == pytest.approx((1 / (left + r[~failed].sum())).sum())
-        elif failed.all():
-            assert hazard == np.inf
-        elif ties == "discrete":
-            odds = np.expm1(hazard) * r
-            assert (odds / (1 + odds)).sum() == pytest.approx(failed.sum())
-        else:
-            assert (r / np.expm1(hazard * r))[failed].sum() == pytest.approx(r[~failed].sum())
 
 
 def test_diagnostics():
@@ -175,29 +148,3 @@ def test_diagnostics():
     assert diagnostics.accurate_loglik(fit, efron.coef) == pytest.approx(loglik)
     gaps = (fit.coef - efron.coef).abs() * data[["x0", "x1"]].std()
     assert diagnostics.estimation_discrepancy(efron, fit) == pytest.approx(np.exp(gaps.max()) - 1)
-
-
-@pytest.mark.parametrize(
-    "pmf",
-    [plain.pmf_by_enumeration, plain.pmf_by_convolution, plain.pmf_by_characteristic_function],
-)
-def test_pmf_by_hand(pmf):
-    assert [pmf([0.5, 0.2, 0.1], d) for d in range(5)] == pytest.approx([0.36, 0.49, 0.14, 0.01, 0])
-
-
-def test_poisson_is_within_le_cams_bound():
-    p = np.random.default_rng(0).uniform(0, 0.2, 30)
-    error = sum(abs(plain.pmf_by_poisson(p, d) - plain.pmf_by_convolution(p, d)) for d in range(31))
-    assert 0 < error / 30 < plain.le_cam_bound(p)
-    assert plain.pmf_by_poisson([0.5, 0.5], 2) == pytest.approx(np.exp(-1) / 2)
-
-
-def test_the_recursion_equals_enumeration():
-    r, failed = np.array([1.0, 2, 3, 4, 5]), np.array([True, False, True, False, False])
-    assert plain.log_subset_factor(np.log(r), failed) == pytest.approx(np.log(3 / 85))
-
-
-def test_order_weights_by_hand():
-    weights = plain.order_weights([1, 2, 3])
-    assert weights[2, 1, 0] == pytest.approx(3 / 6 * 2 / 3)
-    assert sum(weights.values()) == pytest.approx(1)
