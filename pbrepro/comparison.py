@@ -2,21 +2,25 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pbrepro import storage
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.errors import ConvergenceWarning, InputError
-from pbrepro.inference.advice import advise
+from pbrepro.inference import reports
+from pbrepro.inference.advice import Dropouts, advise, dropouts_matter
 from pbrepro.inference.display import Report, Shown
-from pbrepro.model import check_method, check_options, fit_sample
+from pbrepro.kernels.risksets import Array
+from pbrepro.model import check_method, check_options, fit_sample, roles_among
 from pbrepro.result import Fit
 from pbrepro.tables.columns import some
-from pbrepro.tables.sample import Roles, Sample
-from pbrepro.ties import METHODS, Method, PoissonBinomial, resolve
+from pbrepro.tables.sample import Sample
+from pbrepro.ties import METHODS, Cloglog, Method, PoissonBinomial, resolve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +37,9 @@ class Comparison(Shown):
     ----------
     advice
         A few sentences on whether the choice of method matters for these data.
+    dropout
+        The fit that allows for people who leave inside an interval. It is None where no censored
+        row shares an interval with an event, or where `advice` says why it could not be made.
     """
 
     advice: str
@@ -40,6 +47,18 @@ class Comparison(Shown):
     _skipped: dict[str, str]
     _ties: dict[str, float]
     _notes: tuple[str, ...]
+    dropout: Fit | None = None
+    _dropout_leads: bool = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"format": storage.FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        storage.check_format(state)
+        self.__dict__.update(state)
+
+    def _report(self) -> Report:
+        return reports.of_comparison(self)
 
     @property
     def fits(self) -> dict[str, Fit]:
@@ -68,12 +87,7 @@ class Comparison(Shown):
     @property
     def table(self) -> pd.DataFrame:
         """For each term and method, the estimate, its standard error and its 95% interval."""
-        columns, summaries = ["coef", "se", "lower", "upper"], {}
-        for name, fit in self._fits.items():
-            summaries[name] = fit.summary[columns]
-        index = pd.MultiIndex.from_product([self.coef.index, summaries], names=["term", "method"])
-        rows = [summaries[name].loc[term].to_numpy() for term, name in index]
-        return pd.DataFrame(np.reshape(rows, (-1, len(columns))), index, columns)
+        return _tabulated(self._fits)
 
     @property
     def discrepancy(self) -> pd.Series:
@@ -92,30 +106,12 @@ class Comparison(Shown):
         terms = [terms] if isinstance(terms, str) else list(known if terms is None else terms)
         if not (0 < len(terms) <= MAX_PANELS and set(terms) <= set(known)):
             raise InputError(f"Choose 1 to {MAX_PANELS} terms to plot, from {some(known)}.")
-        return forest(self.table.loc[list(dict.fromkeys(terms))])
-
-    def _report(self) -> Report:
-        ties = self._ties
-        facts = (
-            f"{ties['events']:,.0f} events at {ties['distinct_times']:,.0f} distinct times. The "
-            f"largest tie has {ties['largest_tie']:,.0f}, and the largest share of a risk set "
-            f"to fail at once is {ties['largest_share']:.0%}."
-        )
-        report: Report = ["Tie methods compared", facts]
-        if self._fits:
-            report += [self.coef.rename_axis(index=None, columns="coef")]
-            report += [self.se.rename_axis(index=None, columns="se")]
-        if PoissonBinomial.name in self._fits:
-            report[1] = f"{facts} Sum of squared hazards: {ties['sum_of_squared_hazards']:.3g}."
-            report += [self.discrepancy.to_frame("discrepancy from pb").T]
-        for reason in dict.fromkeys(self._skipped.values()):
-            names = [name for name in self._skipped if self._skipped[name] == reason]
-            report += [f"No estimate from {', '.join(names)}. {reason}"]
-        return report + [line for line in (*self._notes, self.advice) if line]
+        fits = self._fits | ({"dropout": self.dropout} if self.dropout else {})
+        return forest(_tabulated(fits).loc[list(dict.fromkeys(terms))])
 
 
 def compare(
-    data: pd.DataFrame,
+    data: Any,
     time: Hashable = "time",
     event: Hashable = "event",
     formula: str | None = None,
@@ -130,27 +126,24 @@ def compare(
     cluster: Hashable | None = None,
     firth: bool = False,
     time_tolerance: float = 1e-10,
+    offset: Hashable | None = None,
+    dropout: Hashable = False,
 ) -> Comparison:
     """Fit one model by several tie methods. The arguments are those of `fit`.
 
     `ties` is a list, and defaults to all the methods. One that cannot run, or does not converge,
-    is listed in `skipped` with its reason, and the rest still run.
+    is listed in `skipped` with its reason, and the rest still run. The fit that allows for dropouts
+    runs too wherever it could differ; `dropout` says who they are, and affects that fit alone.
     """
-    roles = Roles(
-        time, event, formula, event_value, strata, entry, counts, weights, cluster, time_tolerance
-    )
-    methods = _labelled(list(METHODS) if ties is None else ties)
+    roles, methods = roles_among(locals()), _labelled(list(METHODS) if ties is None else ties)
     check_options(roles, variance, firth)
-    sample = Sample(data, roles)
-    sample.warn()
+    marked = Sample(data, roles)
+    marked.warn()
+    sample = _remarked(marked, False, None)
     fits, skipped, runaways = {}, {}, []
     for label, method in methods.items():
         try:
-            check_method(method, roles, variance, firth)
-            method.likelihood(sample.risk)  # a method states its own limits here
-            if ties is None and method.seconds(sample.risk) > PATIENCE:
-                raise InputError("It would be slow with ties this large. Name it in ties to wait.")
-            fit = fit_sample(sample, method, variance, firth)
+            fit = _attempt(sample, method, variance, firth, patient=ties is not None)
         except InputError as error:
             skipped[label] = str(error)
             continue
@@ -160,21 +153,87 @@ def compare(
             skipped[label] = fit.notes[0]
             runaways.append(label)
     if runaways:
-        message = f"{', '.join(runaways)}: {skipped[runaways[0]]}"
+        message = f"{', '.join(runaways)}: {skipped[runaways[-1]]}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
-    risk, pb = sample.risk, fits.get(PoissonBinomial.name)
+    dropouts = _allow_for_dropouts(marked, variance)
+    return Comparison(
+        advice=advise(fits, sample.risk.failures.max() > 1, dropouts),
+        dropout=dropouts.fit if dropouts else None,
+        _fits=fits,
+        _skipped=skipped,
+        _ties=_heaviness(sample, fits.get(PoissonBinomial.name)),
+        _notes=(sample.dropped, *sample.doubts),
+        _dropout_leads=dropouts_matter(fits, dropouts),
+    )
+
+
+def _attempt(sample: Sample, method: Method, variance: str, firth: bool, patient: bool) -> Fit:
+    check_method(method, sample.roles, variance, firth)
+    method.likelihood(sample.risk)  # a method states its own limits here
+    if not patient and method.seconds(sample.risk) > PATIENCE:
+        raise InputError(
+            f'It would be slow with ties this large. To run it anyway, pass ties=["{method.name}"].'
+        )
+    return fit_sample(sample, method, variance, firth)
+
+
+def _allow_for_dropouts(sample: Sample, variance: str) -> Dropouts | None:
+    """The dropout fit, or None where it cannot differ from cloglog's and was not asked for.
+
+    It takes neither Firth's penalty nor Prentice's variances, and runs without them.
+    """
+    arrays, stated = sample.arrays, sample.roles.dropout is not False
+    if not stated:
+        marks = ~arrays.event & (arrays.time < arrays.time.max())
+        stratum = 0 if arrays.stratum is None else arrays.stratum
+        interval = arrays.time + 1j * stratum
+        if not np.isin(interval[marks], sample.risk.times + 1j * sample.risk.strata).any():
+            return None
+        if arrays.entry is not None:
+            call = 'ties="cloglog", dropout="name", naming a column that marks the rows that did'
+            return Dropouts(call, None, "With entry, they may be only pieces of longer records.")
+        sample = _remarked(sample, True, marks)
+    who = sample.roles.dropout
+    call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
+    try:
+        fit = fit_sample(sample, Cloglog(), variance if variance == "robust" else "model", False)
+    except InputError as error:
+        return Dropouts(call, None, f"The fit that allows for dropouts failed: {error}")
+    if not fit.converged:
+        return Dropouts(call, None, "The fit that allows for dropouts did not converge.")
+    return Dropouts(call, fit, stated=stated)
+
+
+def _remarked(sample: Sample, dropout: bool, marks: Array | None) -> Sample:
+    """The same rows and covariates, with other dropouts."""
+    other = copy(sample)
+    other.roles = replace(sample.roles, dropout=dropout)
+    other.arrays = sample.arrays._replace(dropout=marks)
+    return other
+
+
+def _heaviness(sample: Sample, pb: Fit | None) -> dict[str, float]:
+    risk = sample.risk
     shares = risk.failures / (risk.failures + risk.survivors)
-    heaviness = {
-        "events": risk.failures.sum(),
-        "distinct_times": len(risk.times),
-        "largest_tie": risk.failures.max(),
-        "largest_share": shares[risk.failures > 1].max(initial=0),  # a lone event is no tie
+    # A lone event is no tie, unless it is all that its stratum has, as in a matched set.
+    counted = (risk.failures > 1) | (np.bincount(risk.strata)[risk.strata] == 1)
+    return {
+        "events": float(risk.failures.sum()),
+        "distinct_times": float(len(risk.times)),
+        "largest_tie": float(risk.failures.max()),
+        "largest_share": float(shares[counted].max(initial=0)),
         "sum_of_squared_hazards": sum_of_squared_hazards(pb) if pb else np.nan,
     }
-    heaviness = {name: float(value) for name, value in heaviness.items()}
-    advice = advise(fits, tied=risk.failures.max() > 1)
-    return Comparison(advice, fits, skipped, heaviness, (sample.dropped, *sample.doubts))
+
+
+def _tabulated(fits: dict[str, Fit]) -> pd.DataFrame:
+    columns = ["coef", "se", "lower", "upper"]
+    summaries = {name: fit.summary[columns] for name, fit in fits.items()}
+    terms = next(iter(summaries.values())).index if fits else []
+    index = pd.MultiIndex.from_product([terms, summaries], names=["term", "method"])
+    rows = [summaries[name].loc[term].to_numpy() for term, name in index]
+    return pd.DataFrame(np.reshape(rows, (-1, len(columns))), index, columns)
 
 
 def _labelled(ties: str | Method | Sequence[str | Method]) -> dict[str, Method]:

@@ -25,8 +25,8 @@ def estimation_discrepancy(fit: Fit, reference: Fit) -> float:
     """
     if not fit.coef.index.equals(reference.coef.index):
         raise InputError("The two fits must have the same terms.")
-    sample = reference._sample
-    x, count = sample.design.matrix(sample.data)[sample.risk.rows], sample.risk.count
+    arrays = reference._solution.sample.arrays
+    x, count = arrays.x, np.ones(len(arrays.x)) if arrays.count is None else arrays.count
     binary = ((x == x.min(axis=0)) | (x == x.max(axis=0))).all(axis=0)
     sd = np.sqrt(count @ (x - count @ x / count.sum()) ** 2 / (count.sum() - 1))
     gap = np.abs(fit.coef - reference.coef) * np.where(binary, np.ptp(x, axis=0), sd)
@@ -35,7 +35,8 @@ def estimation_discrepancy(fit: Fit, reference: Fit) -> float:
 
 def le_cam_bound(fit: Fit) -> pd.Series:
     """At each event time, Remark 1's bound on the error of Poisson's approximation."""
-    squares = mean_squared_hazards(fit._sample.risk, fit._whitened(fit.coef))
+    risk = fit._solution.sample.risk
+    squares = mean_squared_hazards(risk, np.linalg.solve(risk.basis, fit.coef))
     return pd.Series(2 * squares, fit.baseline.index, name="le_cam_bound")
 
 
@@ -48,14 +49,17 @@ def accurate_loglik(fit: Fit, coef: ArrayLike) -> float:
     """The log of (13) at any coefficients, with the updated baseline of a PB fit."""
     if not isinstance(fit.method, PoissonBinomial):
         raise InputError(f'This needs a fit with ties="pb", not "{fit.method.name}".')
-    likelihood = fit.method.given(fit._sample.risk, fit._hazard, fit._whitened(fit.coef))
-    return float(likelihood(fit._whitened(coef)).loglik or 0.0)
+    solution = fit._solution
+    risk, beta = solution.risk, solution.beta
+    likelihood = fit.method.given(risk, grouped_hazard(risk, beta), beta)
+    return float(likelihood(solution.whitened(coef)).loglik or 0.0)
 
 
 def mean_squared_hazards(risk: RiskSets, beta: Array) -> Array:
     """Each risk set's mean of p², in linear time: a series for the many, a visit for the few."""
     _, r, shift = risk.scores(beta)
-    hazard, size = grouped_hazard(risk, beta) * np.exp(shift), risk.survivors + risk.failures
+    hazard = grouped_hazard(risk, beta, risk.count) * np.exp(shift)
+    size = risk.survivors + risk.failures
     own = hazard[risk.stop[risk.event]] * r[risk.event]
     total = np.bincount(risk.stop[risk.event], risk.count[risk.event] * np.expm1(-own) ** 2)
     band = np.ceil(np.log(hazard) / np.log(4))

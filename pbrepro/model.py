@@ -2,18 +2,22 @@
 
 import warnings
 from collections.abc import Hashable, Sequence
+from dataclasses import fields
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from pbrepro.errors import ConvergenceWarning, InputError
+from pbrepro.errors import ConvergenceWarning, InputError, MethodWarning
+from pbrepro.inference import notes
+from pbrepro.inference.curves import jumps_of
+from pbrepro.inference.solution import prepared
 from pbrepro.result import Fit
 from pbrepro.tables.sample import Roles, Sample
 from pbrepro.ties import METHODS, Method, resolve
 
 
 def fit(
-    data: pd.DataFrame,
+    data: Any,
     time: Hashable = "time",
     event: Hashable = "event",
     formula: str | None = None,
@@ -28,13 +32,16 @@ def fit(
     cluster: Hashable | None = None,
     firth: bool = False,
     time_tolerance: float = 1e-10,
+    offset: Hashable | None = None,
+    dropout: Hashable = False,
 ) -> Fit:
     """Fit a Cox model to times that may be tied.
 
     Parameters
     ----------
     data
-        One row for each subject, or for each piece of a subject's follow-up. It is not changed.
+        A pandas, polars or Arrow table, with one row for each subject, or for each piece of a
+        subject's follow-up. It is not changed.
     time, event
         Column names. A subject censored at an event time is at risk at that time.
     formula
@@ -44,10 +51,10 @@ def fit(
         object from `pbrepro.ties` that carries options.
     variance
         "model" is what the method's paper uses, and "observed" the inverse observed information.
-        Breslow and Efron also take "robust". Breslow takes Prentice and Kalbfleisch's "prentice"
+        All but PB, EM and random take "robust". Breslow takes Prentice and Kalbfleisch's "prentice"
         (13) and "prentice-plugin" (12); add "-floor" to floor each subject's term at zero.
     event_value
-        The value that marks an event, where the column is not 0/1, true/false or yes/no.
+        The value, or list of values, that marks an event, if not 1, true or yes.
     strata
         One or more columns whose groups each have their own baseline.
     entry
@@ -55,22 +62,24 @@ def fit(
     counts
         Frequencies: the same fit as repeating the rows.
     weights, cluster
-        Case weights and clusters, for Breslow and Efron. As in R's `coxph`, clusters or
-        fractional weights make the robust variance the default.
+        Case weights, for Breslow, Efron and cloglog; clusters, also for discrete and marginal. As
+        in R's `coxph`, clusters or fractional weights make the robust variance the default.
     firth
         Penalise by half the log determinant of the information, which keeps estimates finite.
     time_tolerance
         The relative gap below which two times are one. 0 turns merging off.
+    offset
+        A column that is added to the log risk score, with no coefficient of its own.
+    dropout
+        For cloglog. True: every row censored before the table's last time left at an unknown moment
+        inside its last interval. A column: true on just the censored rows that did.
 
     Raises
     ------
     InputError
         A `ValueError` that names the cause. No method is ever swapped for another.
     """
-    method = resolve(ties)
-    roles = Roles(
-        time, event, formula, event_value, strata, entry, counts, weights, cluster, time_tolerance
-    )
+    roles, method = roles_among(locals()), resolve(ties)
     check_options(roles, variance, firth)
     check_method(method, roles, variance, firth)
     sample = Sample(data, roles)
@@ -78,7 +87,17 @@ def fit(
     result = fit_sample(sample, method, variance, firth)
     if not result.converged:
         warnings.warn(result.notes[0], ConvergenceWarning, stacklevel=2)
+    if result._caution:
+        warnings.warn(result._caution, MethodWarning, stacklevel=2)
     return result
+
+
+def roles_among(arguments: dict[str, Any]) -> Roles:
+    """Those of a call's arguments that say how to read the table."""
+    roles = {role.name: arguments[role.name] for role in fields(Roles) if role.name in arguments}
+    if roles["dropout"] is None or isinstance(roles["dropout"], np.bool_):
+        roles["dropout"] = bool(roles["dropout"])
+    return Roles(**roles)
 
 
 def check_options(roles: Roles, variance: str, firth: bool) -> None:
@@ -94,10 +113,14 @@ def check_options(roles: Roles, variance: str, firth: bool) -> None:
 
 
 def check_method(method: Method, roles: Roles, variance: str, firth: bool) -> None:
+    if roles.dropout is not False and not method.takes_dropouts:
+        raise InputError(
+            f'ties="{method.name}" cannot allow for dropouts. Use ties="cloglog" with dropout.'
+        )
     for option, asked, takes in [
         (f'variance="{variance}"', True, lambda m: variance in m.variances),
         ("weights", roles.weights is not None, lambda m: m.takes_weights),
-        ("cluster", roles.cluster is not None, lambda m: m.takes_weights),
+        ("cluster", roles.cluster is not None, lambda m: "robust" in m.variances),
         ("firth", firth, lambda m: m.takes_firth),
     ]:
         if asked and not takes(method):
@@ -106,7 +129,41 @@ def check_method(method: Method, roles: Roles, variance: str, firth: bool) -> No
             raise InputError(f'ties="{method.name}" does not take {option}; {others} can.{hint}')
 
 
-def fit_sample(sample: Sample, method: Method, variance: str, firth: bool) -> Fit:
-    if variance == "model" and sample.needs_robust:
-        variance = "robust"
-    return Fit.of(sample, method, method.estimate(sample.risk, firth), variance, bool(firth))
+def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit:
+    variance = "robust" if variance == "model" and sample.needs_robust else variance
+    risk, method = prepared(sample, asked)
+    estimate, basis = method.estimate(risk, firth), risk.basis
+    if estimate.converged:
+        estimate = method.confirmed(risk, estimate)
+    with np.errstate(all=None if estimate.converged else "ignore"):
+        whitened = method.covariance(risk, estimate, variance)
+        cov, jumps = basis @ whitened @ basis.T, jumps_of(risk, method, estimate)
+    if estimate.converged and not (cov.diagonal() > 0).all():
+        others = ", ".join(other for other in method.variances if other != variance)
+        raise InputError(f'variance="{variance}" is not positive here. Try one of {others}.')
+    doubt = method.doubt(risk, estimate, whitened) if estimate.converged else None
+    caution = notes.unreliable(sample, method, doubt) or method.caution(risk, estimate)
+    remarks = notes.runaway(sample, risk, estimate), sample.dropped, *sample.doubts, caution
+    counts, loglik = sample.arrays.count, estimate.point.loglik
+    fit = Fit(
+        method=asked,
+        variance=variance,
+        firth=bool(firth),
+        loglik=None if loglik is None else float(loglik),
+        converged=bool(estimate.converged),
+        n=len(sample.data) if counts is None else int(counts.sum()),
+        events=int(sample.risk.failures.sum()),
+        notes=tuple(filter(None, (*remarks, notes.thin_start(sample)))),
+        _caution=caution,
+        _terms=tuple(sample.terms),
+        _coef=basis @ estimate.beta,
+        _cov=(cov + cov.T) / 2,
+        _center=risk.center,
+        _hazard=jumps.hazard,
+        _shift=jumps.shift,
+        _trace=np.array(estimate.trace) @ basis.T,
+        _draws=np.array([basis @ draw.beta for draw in estimate.draws]),
+        _data=sample.data,
+        _roles=sample.roles,
+    )
+    return fit._solved(sample, risk, method)

@@ -1,4 +1,4 @@
-"""Newton's method with step halving, and Firth's penalty, for any of the likelihoods."""
+"""Newton's method with step halving, for any of the likelihoods."""
 
 from collections.abc import Callable
 from math import isfinite, sqrt
@@ -31,6 +31,12 @@ class Estimate(NamedTuple):
     trace: list[Array]
     draws: tuple["Estimate", ...] = ()
     hazard: Array | None = None  # where fitting finds the baseline anyway
+    stand_in: str = ""  # the method whose estimate this is, if the one asked for could not start
+    drift: Array | None = None  # the way in which β runs off, where the last step does not show it
+
+    @property
+    def last_step(self) -> Array:
+        return self.trace[-1] - self.trace[max(len(self.trace) - 2, 0)]
 
 
 Objective = Callable[[Array], Point]
@@ -84,30 +90,19 @@ def _direction(point: Point) -> tuple[Array, float]:
     return step, step.dot(point.score)
 
 
-def with_firth(objective: Objective, basis: Array) -> Objective:
-    """Add Firth's (1993) penalty, half the log determinant of the information.
+def newton_within(objective: Objective, start: Array, directions: Array) -> Estimate:
+    """The maximum over `start + directions @ z`. The estimate's β and point are in full."""
+    points = []
 
-    The penalty's gradient and Hessian need the third and fourth derivatives only as contracted
-    with the inverse information. By symmetry, central differences of the analytic information
-    along its p whitened axes give both, so one routine serves every likelihood.
-    """
-    h = 2e-4  # in standard errors
-    units = np.linalg.slogdet(basis)[1]  # the determinant is meant in the caller's coefficients
+    def restricted(z: Array) -> Point:
+        points.append(point := objective(start + directions @ z))
+        loglik, score, information = point
+        return Point(loglik, score @ directions, directions.T @ information @ directions)
 
-    def penalised(beta: Array) -> Point:
-        loglik, score, information = objective(beta)
-        root, indefinite = lapack.dpotrf(information, lower=True)
-        if indefinite or loglik is None or not isfinite(loglik):
-            return Point(np.nan, score, information)
-        axes = np.linalg.inv(root)
-        ahead = np.array([objective(beta + h * axis).information for axis in axes])
-        behind = np.array([objective(beta - h * axis).information for axis in axes])
-        third = axes @ (ahead - behind) / (2 * h)
-        fourth = (ahead + behind - 2 * information).sum(axis=0) / h**2
-        return Point(
-            loglik + np.log(root.diagonal()).sum() - units,
-            score + third.trace() / 2,
-            information - (fourth - np.einsum("abk,abl->kl", third, third)) / 2,
-        )
-
-    return penalised
+    if not directions.size:
+        with np.errstate(all="ignore"):
+            point = objective(start)
+        return Estimate(start, point, isfinite(_merit(point)), [start])
+    found = newton(restricted, np.zeros(directions.shape[1]))
+    trace = [start + directions @ z for z in found.trace]
+    return Estimate(trace[-1], points[-1], found.converged, trace)

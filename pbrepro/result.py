@@ -1,33 +1,26 @@
-"""What `fit` returns."""
+"""What `fit` returns. It holds the numbers, and leaves all the work to `pbrepro.inference`."""
 
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import special
 
+from pbrepro import storage
 from pbrepro.errors import InputError
+from pbrepro.inference import curves, hypotheses, intervals, proportionality, reports, residuals
 from pbrepro.inference.display import Report, Shown
-from pbrepro.kernels.risksets import Array
-from pbrepro.newton import Estimate
-from pbrepro.tables.columns import some, widened
+from pbrepro.inference.hypotheses import ChiSquared
+from pbrepro.inference.solution import Solution, prepared
+from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.tables.sample import Roles, Sample
-from pbrepro.ties import METHODS, Method
+from pbrepro.ties import Method
 
-FORMAT = 1  # of the pickled state, which every later release must still open
-Z95 = float(special.ndtri(0.975))
-
-
-class ChiSquared(NamedTuple):
-    """A test that every coefficient is zero."""
-
-    statistic: float
-    df: int
-    p: float
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,50 +55,33 @@ class Fit(Shown):
     _cov: Array
     _center: Array
     _hazard: Array
+    _shift: Array
     _trace: Array
     _draws: Array
     _data: pd.DataFrame
     _roles: Roles
 
-    @classmethod
-    def of(
-        cls, sample: Sample, method: Method, estimate: Estimate, variance: str, firth: bool
-    ) -> "Fit":
-        risk, basis, loglik = sample.risk, sample.risk.basis, estimate.point.loglik
-        with np.errstate(all="ignore" if not estimate.converged else None):
-            cov = basis @ method.covariance(risk, estimate, variance) @ basis.T
-            hazard = method.hazard(risk, estimate)
-        caution = method.caution(risk, estimate)
-        notes = [_runaway(sample, estimate), sample.dropped, *sample.doubts, caution]
-        if estimate.converged and not (cov.diagonal() > 0).all():
-            others = ", ".join(other for other in method.variances if other != variance)
-            raise InputError(f'variance="{variance}" is not positive here. Try one of {others}.')
-        fit = cls(
-            method, variance, firth, None if loglik is None else float(loglik),
-            bool(estimate.converged), int(risk.count.sum()), int(risk.failures.sum()),
-            tuple(filter(None, notes)), caution, tuple(sample.terms), basis @ estimate.beta,
-            (cov + cov.T) / 2, risk.center, hazard, np.array(estimate.trace) @ basis.T,
-            np.array([basis @ draw.beta for draw in estimate.draws]), sample.data, sample.roles,
-        )  # fmt: skip
-        fit.__dict__["_sample"] = sample
-        return fit
-
     @cached_property
-    def _sample(self) -> Sample:
-        return Sample(self._data, self._roles)
+    def _solution(self) -> Solution:
+        """`fit` fills this in. An unpickled fit reads its rows again when it first needs them."""
+        sample = Sample(self._data, self._roles)
+        return self._solved(sample, *prepared(sample, self.method))._solution
+
+    def _solved(self, sample: Sample, risk: RiskSets, method: Method) -> "Fit":
+        facts = self.variance, self.firth, self.converged, self.loglik, self._coef, self._cov
+        self.__dict__["_solution"] = Solution(sample, risk, method, *facts)
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
-        """Numbers and the data only, so that a pickle outlives changes to the private classes."""
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
-        method = {"name": self.method.name, **asdict(self.method)}
-        return state | {"format": FORMAT, "method": method, "_roles": asdict(self._roles)}
+        return storage.packed({field.name: getattr(self, field.name) for field in fields(self)})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("format") > FORMAT:
-            raise InputError("This fit was saved by a later pbrepro. Upgrade to open it.")
-        options = dict(state["method"])
-        method = METHODS[options.pop("name")](**options)
-        self.__dict__.update(state, method=method, _roles=Roles(**state["_roles"]))
+        self.__dict__.update(storage.unpacked(state))
+
+    def _report(self) -> Report:
+        return reports.of_fit(self)
+
+    # The estimates
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, pd.Index(self._terms, name="term"), name=name, copy=True)
@@ -147,16 +123,71 @@ class Fit(Shown):
     @property
     def summary(self) -> pd.DataFrame:
         """Each term's estimate, Wald test and 95% interval; with several draws, their spread."""
-        coef, se = self.coef, self.se
-        lower, upper = coef - Z95 * se, coef + Z95 * se
-        with np.errstate(over="ignore"):
-            table = pd.DataFrame({
-                "coef": coef, self.method.ratio.replace(" ", "_"): np.exp(coef),
-                "se": se, "z": coef / se, "p": 2 * special.ndtr(-abs(coef / se)),
-                "lower": lower, "upper": upper,
-                "ratio_lower": np.exp(lower), "ratio_upper": np.exp(upper),
-            })  # fmt: skip
+        table = intervals.summary(self.coef, self.se, self.method.ratio)
         return table.assign(spread=self.draws.std()) if len(self._draws) > 1 else table
+
+    def intervals(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """The `lower` and `upper` limit of each coefficient.
+
+        `method="profile"` inverts the likelihood-ratio test, with Firth's penalty if there is one.
+        """
+        if method not in ("wald", "profile"):
+            raise InputError(f'method must be "wald" or "profile", not {method!r}.')
+        z = intervals.quantile(level)
+        limits = self._coef[:, None] + np.outer(self.se, [-z, z])
+        if method == "profile":
+            limits = intervals.profile(self._solution, z)
+        return pd.DataFrame(limits, self.coef.index, ["lower", "upper"])
+
+    # Tests and checks
+
+    def loglik_at(self, coef: ArrayLike) -> float:
+        """The log-likelihood that was maximised, at any coefficients."""
+        return self._solution.loglik_at(coef)
+
+    def wald_test(self) -> ChiSquared:
+        """The estimates against their `variance`."""
+        return hypotheses.wald(self._coef, self._cov)
+
+    def likelihood_ratio_test(self) -> ChiSquared:
+        """This takes the rows as independent, whatever the `variance`."""
+        return hypotheses.likelihood_ratio(self._solution)
+
+    def score_test(self) -> ChiSquared:
+        """The score at β = 0 against its `variance`. With "prentice" it is the log-rank test."""
+        return hypotheses.score(self._solution)
+
+    def test_terms(self) -> pd.DataFrame:
+        """The `statistic`, `df` and `p` for dropping each term of the formula, on the same rows.
+
+        It is the likelihood-ratio test, or Wald's with a sandwich variance or no likelihood.
+        """
+        return hypotheses.by_term(self._solution)
+
+    def test_proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
+        """The `statistic`, `df` and `p` for an effect that varies with time: by term, then global.
+
+        It is the score test for adding x·g(t) to this fit's own likelihood. A PB, EM or random fit
+        reports the marginal's, and the table's heading says so. `transform` gives g: "km", "rank",
+        "identity" or "log", as in R's `cox.zph`.
+        """
+        return proportionality.score_test(self._solution, transform)
+
+    def plot_hazard_ratios(self) -> "Figure":
+        """Each coefficient's ratio in up to six periods, to show what the test above found."""
+        from pbrepro.inference import figures
+
+        return figures.hazard_ratios(*proportionality.by_period(self._solution))
+
+    def residuals(self, kind: str = "martingale") -> pd.Series | pd.DataFrame:
+        """Residuals from this fit's own likelihood. With `counts`, each is for one subject.
+
+        "martingale" and "deviance" give a Series on the rows used. "score" and "dfbeta" give a
+        column for each coefficient. "schoenfeld" has a row for each event, indexed by time.
+        """
+        return residuals.residuals(self._solution, kind)
+
+    # Curves
 
     @property
     def baseline(self) -> pd.DataFrame:
@@ -165,138 +196,41 @@ class Fit(Shown):
         It is indexed by the strata, if any, and the time. The hazard is minus the log of the
         chance of surviving that time.
         """
-        sample, risk = self._sample, self._sample.risk
-        starts = np.flatnonzero(np.diff(risk.strata)) + 1
-        cumulative = np.concatenate([jumps.cumsum() for jumps in np.split(self._hazard, starts)])
-        index = pd.Index(risk.times, name="time", copy=True)
-        if sample.strata:
-            levels = map(sample.labels[risk.strata].get_level_values, range(len(sample.strata)))
-            index = pd.MultiIndex.from_arrays([*levels, index])
-        return pd.DataFrame(
-            {
-                "at_risk": (risk.survivors + risk.failures).astype(np.int64),
-                "events": risk.failures.astype(np.int64),
-                "hazard": self._hazard,
-                "cumulative_hazard": cumulative,
-                "survival": np.exp(-cumulative),
-            },
-            index,
-        )
+        return curves.baseline(self._solution, curves.Jumps(self._hazard, self._shift))
 
-    def predict_survival(self, data: pd.DataFrame, times: ArrayLike | None = None) -> pd.DataFrame:
+    def predict_risk(self, data: Any) -> pd.Series:
+        """Each row's risk score, relative to a subject at `center` with the mean offset."""
+        return curves.Subjects(self._solution, data).risk()
+
+    def predict_survival(
+        self, data: Any, times: ArrayLike | None = None, *, since: float | None = None
+    ) -> pd.DataFrame:
         """The chance of outliving each time (rows), for each row of `data` (columns).
 
         `times` defaults to the event times. A curve stays level after its stratum's last event.
+        With `since`, it is the chance for someone who has outlived that time.
         """
-        sample, risk = self._sample, self._sample.risk
-        if not isinstance(data, pd.DataFrame) or data.empty:
-            raise InputError("data must be a pandas DataFrame with a row for each subject.")
-        times = np.atleast_1d(np.unique(risk.times) if times is None else times)
-        times = widened(times)
-        if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():
-            raise InputError(f"times must be a list of numbers from 0, not {some(times.flat)}.")
-        eta = (sample.design.matrix_of_new(data, sample.data) - self._center) @ self._coef
-        stratum, log_survival = sample.stratum_of(data), np.empty((len(times), len(data)))
-        for code, subjects in pd.Series(stratum).groupby(stratum).indices.items():
-            inside = slice(*risk.strata.searchsorted([code, code + 1]))
-            passed = _passed(risk.times[inside], times, self._roles.time_tolerance)
-            r = np.exp(np.clip(eta[subjects], -745, 709))  # so that 0·∞ cannot arise
-            with np.errstate(over="ignore"):
-                log_survival[:, subjects] = self.method.log_survival(
-                    self._hazard[inside], passed, r
-                )
-        return pd.DataFrame(np.exp(log_survival), pd.Index(times, name="time"), data.index)
+        return self._curves(data, times, since).survival()
 
-    def loglik_at(self, coef: ArrayLike) -> float:
-        """The log-likelihood that was maximised, at any coefficients."""
-        self._need_likelihood()
-        with np.errstate(all="ignore"):
-            point = self.method.objective(self._sample.risk, self.firth)(self._whitened(coef))
-        if point.loglik is None or np.isnan(point.loglik):
-            raise InputError("At these coefficients the risk scores are beyond floating point.")
-        return float(point.loglik)
+    def survival_bands(
+        self,
+        data: Any,
+        times: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        since: float | None = None,
+    ) -> pd.DataFrame:
+        """`survival`, `lower` and `upper` by `subject` and `time`; pointwise log-log bands."""
+        return self._curves(data, times, since).bands(intervals.quantile(level))
 
-    def wald_test(self) -> ChiSquared:
-        return self._chi_squared(_quadratic(self._coef, self._cov))
+    def plot_survival(
+        self, data: Any, level: float = 0.95, *, since: float | None = None
+    ) -> "Figure":
+        """The curve and band of each row of `data`, labelled by its index."""
+        from pbrepro.inference import figures
 
-    def likelihood_ratio_test(self) -> ChiSquared:
-        """This takes the rows as independent, whatever the `variance`."""
-        null = self.method.null_loglik(self._sample.risk, self.firth)
-        return self._chi_squared(2 * (self._need_likelihood() - (null or 0.0)))
+        return figures.survival(self._curves(data, None, since), level)
 
-    def score_test(self) -> ChiSquared:
-        """The score at β = 0 against its `variance`. With "prentice" it is the log-rank test."""
-        risk, zero = self._sample.risk, np.zeros(len(self._terms))
-        _, score, information = self.method.likelihood(risk)(zero)
-        variance = self.method.score_variance(risk, zero, self.variance)
-        return self._chi_squared(_quadratic(score, information if variance is None else variance))
-
-    def _chi_squared(self, statistic: float) -> ChiSquared:
-        df = len(self._terms)
-        return ChiSquared(statistic, df, float(special.chdtrc(df, max(statistic, 0))))
-
-    def _need_likelihood(self) -> float:
-        if self.loglik is None:
-            raise InputError(f"This fit by {self.method.title} has no likelihood. Use wald_test.")
-        return self.loglik
-
-    def _whitened(self, coef: ArrayLike) -> Array:
-        if isinstance(coef, pd.Series | dict):
-            coef = pd.Series(coef).reindex(self._terms)
-        values = np.atleast_1d(np.asarray(coef, float))
-        if values.shape != self._coef.shape or not np.isfinite(values).all():
-            raise InputError(f"Give one finite coefficient for each of {some(self._terms)}.")
-        return np.linalg.solve(self._sample.risk.basis, values)
-
-    def _report(self) -> Report:
-        options = [f"{name}={value!r}" for name, value in asdict(self.method).items()]
-        options += [f"variance={self.variance!r}"] + ["firth=True"] * self.firth
-        facts = f"{self.n:,} rows, {self.events:,} events at {len(self._hazard):,} distinct times"
-        tests = {"Wald": self.wald_test()} if self.converged else {}
-        if self.converged and self.loglik is not None:
-            facts += f", log-likelihood {self.loglik:.3f}"
-            if self.variance != "robust":
-                tests["Likelihood ratio"] = self.likelihood_ratio_test()
-        lines = [
-            f"{name} test: {test.statistic:z.2f} on {test.df} df, p = {test.p:.3g}"
-            for name, test in tests.items()
-        ]
-        return [
-            f"Cox model by {self.method.title} (ties={self.method.name!r}, {', '.join(options)})",
-            facts,
-            self.summary.drop(columns=["lower", "upper"]),
-            *lines,
-            *self.notes,
-        ]
-
-
-def _runaway(sample: Sample, estimate: Estimate) -> str:
-    if estimate.converged:
-        return ""
-    last = estimate.trace[-1] - estimate.trace[max(len(estimate.trace) - 2, 0)]
-    moving = np.abs(sample.risk.basis @ last) * sample.sd
-    names = some(sample.terms[moving >= moving.max() / 1e3])
-    return (
-        f"The fit did not converge: the coefficient of {names} does not settle and may be "
-        "infinite, as when a covariate separates early failures from the rest. Leave it out, "
-        'merge rare categories, or use ties="marginal" with firth=True.'
-    )
-
-
-def _quadratic(vector: Array, matrix: Array) -> float:
-    """vᵀ M⁻¹ v, or NaN where M has no inverse, as with fewer clusters than terms."""
-    if not (np.isfinite(matrix).all() and (matrix.diagonal() > 0).all()):
-        return np.nan
-    scale = np.sqrt(matrix.diagonal())
-    matrix, vector = matrix / np.outer(scale, scale), vector / scale
-    if np.linalg.eigvalsh(matrix + matrix.T)[0] < 1e-13:
-        return np.nan
-    return float(vector @ np.linalg.solve(matrix, vector))
-
-
-def _passed(event_times: Array, times: Array, tolerance: float) -> Array:
-    """How many event times are over by each time, counting one that is off by rounding error."""
-    passed = event_times.searchsorted(times, "right")
-    following = np.append(event_times, np.nan)[passed]
-    both_whole = (following == np.floor(following)) & (times == np.floor(times))
-    return passed + ((following - times <= tolerance * following) & ~both_whole)
+    def _curves(self, data: Any, times: ArrayLike | None, since: float | None) -> curves.Curves:
+        jumps = curves.Jumps(self._hazard, self._shift)
+        return curves.Curves(self._solution, jumps, data, times, since)

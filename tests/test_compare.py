@@ -39,7 +39,7 @@ def test_gehan(gehan):
     ],
 )
 def test_advice(design, said, unsaid):
-    advice = pd.Series(compare(design.sample()).advice)
+    advice = pd.Series(compare(design.sample()).advice.replace("\n", " "))
     assert advice.str.contains(said).item()
     assert not advice.str.contains(unsaid).item()
 
@@ -53,9 +53,9 @@ def test_the_rest_run_without_em(gehan, n, reason):
     assert len(result.fits) == 7
 
 
-def test_weights_leave_two_methods(gehan):
+def test_weights_leave_three_methods(gehan):
     result = compare(gehan.assign(w=0.5), weights="w")
-    assert list(result.fits) == ["breslow", "efron"]
+    assert list(result.fits) == ["breslow", "efron", "cloglog"]
     assert "does not take weights" in result.skipped["pb"]
     assert "could not be done" in repr(result)
 
@@ -76,5 +76,5 @@ def test_forest_plot(gehan):
     (ax,) = result.plot().axes
     ax.figure.canvas.draw()
     drawn = [bars.lines[0].get_xdata().item() for bars in ax.containers]
-    assert drawn == result.coef.iloc[0].tolist()
-    assert len({bars.lines[0].get_marker() for bars in ax.containers}) == len(METHODS)
+    assert drawn == [*result.coef.iloc[0], result.dropout.coef.item()]
+    assert len({bars.lines[0].get_marker() for bars in ax.containers}) == len(drawn)

@@ -96,3 +96,26 @@ def test_splitting_rows_moves_centred_pb_a_little():
     data = random_table(0, n=60, times=4)
     pieces = pbrepro.fit(split(data, np.random.default_rng(0)), entry="entry")
     assert 1e-5 < (pieces.coef - pbrepro.fit(data).coef).abs().max() < 0.1 * pieces.se.min()
+
+
+@given(tables, seeds)
+def test_the_dropout_fit(data, rng):
+    data = data.assign(left=(data.event == 0) & (rng.random(len(data)) < 0.8))
+    counts = rng.integers(1, 4, len(data))
+    pieces = split(data.reset_index(names="id"), rng)
+    pieces["left"] &= pieces.time.to_numpy() == data.time[pieces.id].to_numpy()
+
+    def fitted(table, **options):
+        model = {"formula": "x0 + x1", "ties": "cloglog", "dropout": "left", **roles(table)}
+        return pbrepro.fit(table, **model, **options)
+
+    for before, after in [
+        (fitted(data), fitted(data.sample(frac=1, random_state=rng))),
+        (fitted(data), fitted(data.assign(x0=data.x0 + 1e4))),
+        (fitted(data), fitted(data.assign(**(data.filter(["time", "entry"]) / 365.25)))),
+        (fitted(data), fitted(pieces)),
+        (fitted(data.loc[data.index.repeat(counts)]), fitted(data.assign(n=counts), counts="n")),
+    ]:
+        assert_allclose(after.coef, before.coef, atol=1e-7)
+        assert_allclose(after.cov, before.cov, atol=1e-7)
+        assert_allclose(after.loglik, before.loglik, atol=1e-7)

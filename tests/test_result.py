@@ -1,6 +1,7 @@
 """What a fit offers once it is made."""
 
 import dataclasses
+import io
 import pickle
 
 import numpy as np
@@ -11,7 +12,6 @@ from lifelines import CoxPHFitter
 
 import pbrepro
 from pbrepro import InputError, fit
-from pbrepro.simulate import Cho
 from pbrepro.ties import PseudoComplete
 
 
@@ -66,6 +66,43 @@ def test_a_fit_saved_in_format_1_opens(gehan):
     np.testing.assert_allclose(result.predict_survival(gehan), fresh.predict_survival(gehan))
 
 
+def test_a_comparison_saved_in_format_1_opens():
+    """Never regenerate this file either. The numbers are those of the release that saved it."""
+    result = pickle.loads((DATA / "comparison_format_1.pickle").read_bytes())
+    assert result.dropout is None
+    assert "prefer efron to breslow" in repr(result)
+    assert result.coef.loc["karno"].tolist() == pytest.approx(
+        [-0.04212171, -0.05357548, -0.03944712]
+    )
+    curve = result.fits["discrete"].predict_survival(pbrepro.datasets.load("veteran")[:1], [1, 2])
+    assert curve[0].tolist() == pytest.approx([0.92212811, 0.70021291])
+
+
+def test_format_2_names_no_class_but_ours_and_numpys():
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert module.startswith("numpy") or name in ("Fit", "Comparison"), (module, name)
+            return super().find_class(module, name)
+
+    data = pbrepro.datasets.load("veteran").convert_dtypes()
+    data = data.assign(time=data.time // 60, trt=data.trt.astype("category"))
+    result = pbrepro.compare(data, "time", "status", "karno + celltype", strata="trt")
+    copy = Strict(io.BytesIO(pickle.dumps(result))).load()
+    assert repr(copy) == repr(result)
+    pd.testing.assert_frame_equal(
+        copy.dropout.survival_bands(data[:2]), result.dropout.survival_bands(data[:2])
+    )
+
+
+def test_a_comparison_saved_in_format_2_opens():
+    """Never regenerate this file."""
+    result = pickle.loads((DATA / "comparison_format_2.pickle").read_bytes())
+    data = pbrepro.datasets.load("gehan").assign(time=lambda d: d.time // 5)
+    fresh = fit(data, ties="cloglog", dropout=True)
+    pd.testing.assert_frame_equal(result.dropout.survival_bands(data), fresh.survival_bands(data))
+    assert result.coef.efron.item() == pytest.approx(fit(data, ties="efron").coef.item())
+
+
 def test_names_are_escaped(gehan):
     data = gehan.rename(columns={"treated": "<script>"}).reindex(range(43))
     with pytest.warns(pbrepro.MissingDataWarning):
@@ -81,11 +118,6 @@ def test_unseen_category(column):
     result = fit(data, "time", "status", "celltype", strata="trt")
     with pytest.raises(InputError, match=f"'{column}' has an unseen category"):
         result.predict_survival(data[:1].assign(**{column: 3}))
-
-
-def test_pb_is_cautious_only_under_heavy_ties():
-    assert "too short" in repr(fit(Cho(1000, 1.5, 2, 0.2).sample()))
-    assert not fit(Cho(1000, 1, 1.5, 0.01).sample()).notes
 
 
 def test_random_is_seeded_and_ignores_row_order(gehan):

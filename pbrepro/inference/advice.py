@@ -1,59 +1,148 @@
-"""What `compare` says. Notebook 06 asserts each threshold against its stored simulations."""
+"""What `compare` says. Notebooks 6 and 7 test each threshold on single simulated data sets.
+
+Which fit is right depends on how the times were recorded, and the data cannot say. So a method is
+called close only if it is close under both answers, and is warned against only for one answer.
+"""
+
+from typing import NamedTuple
 
 from pbrepro.result import Fit
-from pbrepro.ties import Marginal
 
-#: Distances from the marginal estimate, in its standard errors.
+#: Distances between two estimates, in standard errors.
 SMALL_GAP, LARGE_GAP = 0.25, 1.0
 FEW_EVENTS = 50
 
+QUESTION = "Could people leave between the recorded times?"
+IF_YES = "If they could, as when the day of last contact is rounded like the day of an event,"
+IF_NO = "If they could not, because everyone censored was seen to outlast that whole interval,"
 
-def advise(fits: dict[str, Fit], tied: bool) -> str:
-    if not fits:
+
+class Dropouts(NamedTuple):
+    """What is known about leaving inside an interval, where censored rows share one with events."""
+
+    call: str  # the arguments that allow for it
+    fit: Fit | None
+    problem: str = ""  # why there is no fit
+    stated: bool = False  # has the user said who left?
+
+
+def gap(fit: Fit, reference: Fit) -> float:
+    """The largest distance over the terms, in the reference's standard errors."""
+    return float((abs(fit.coef - reference.coef) / reference.se).max())
+
+
+def dropouts_matter(fits: dict[str, Fit], dropouts: Dropouts | None) -> bool:
+    """Whether allowing for dropouts moves an estimate, or was asked for."""
+    if dropouts is None or dropouts.fit is None:
+        return False
+    return dropouts.stated or not _shift(fits, dropouts.fit) < SMALL_GAP
+
+
+def _shift(fits: dict[str, Fit], dropout: Fit) -> float:
+    """From the fit that differs in nothing else, if there is one; NaN with none that is close."""
+    for name in "cloglog", "marginal", "efron":
+        if name in fits:
+            return gap(fits[name], dropout)
+    return float("nan")
+
+
+def advise(fits: dict[str, Fit], tied: bool, dropouts: Dropouts | None = None) -> str:
+    """A few paragraphs, one a line."""
+    if not fits and (dropouts is None or dropouts.fit is None):
         return "No method gave an estimate."
-    marginal = fits.get(Marginal.name)
-    alike = {name: fit for name, fit in fits.items() if fit.method.ratio == Marginal.ratio}
+    alike = {name: fit for name, fit in fits.items() if fit.method.ratio == "hazard ratio"}
+    if dropouts is None:
+        paragraphs = [_on_ties(alike, tied)]
+    elif dropouts.fit is None or dropouts_matter(fits, dropouts):
+        paragraphs = _on_dropouts(alike, tied, dropouts)
+    else:
+        paragraphs = [
+            _on_ties(alike, tied, dropouts.fit),
+            f"{QUESTION} It makes little difference here: allowing for it moves no estimate by "
+            f"more than {_shift(fits, dropouts.fit):.2f} standard errors. If they could, "
+            f'{dropouts.call} is the fit that allows for it; if not, ties="marginal".',
+        ]
+    remarks = [
+        f"Note that {name} estimates an {fit.method.ratio}, not a hazard ratio."
+        for name, fit in fits.items()
+        if tied and name not in alike
+    ]
+    remarks += [fit._caution for fit in fits.values()]
+    return "\n".join(dict.fromkeys(filter(None, paragraphs + remarks)))
+
+
+def _on_dropouts(fits: dict[str, Fit], tied: bool, dropouts: Dropouts) -> list[str]:
+    call, dropout = dropouts.call, dropouts.fit
+    if dropout is None:
+        opening = f"Censored rows share intervals with events, which may matter. {dropouts.problem}"
+    elif dropouts.stated:
+        opening = "You have said who left inside an interval."
+    else:
+        opening = "The censored rows matter here."
+    if dropout is not None and (shift := _shift(fits, dropout)) >= 0:
+        opening += (
+            f" Allowing for people who leave inside an interval moves an estimate by {shift:.2f} "
+            "standard errors."
+        )
+    caution = f" But with dropouts too, {dropout._caution}" if dropout and dropout._caution else ""
+    if dropouts.stated and dropout is not None:
+        return [f"{opening} Report {call}.{caution}"]
+    otherwise = 'report marginal: ties="marginal".' if tied else 'use ties="efron".'
+    if tied and "marginal" in fits and (far := _listed(_gaps(fits), LARGE_GAP, skip="random")):
+        otherwise += f" In that case these are far from it, in standard errors: {far}."
+    return [
+        opening,
+        f"The data cannot say how they were recorded, but you can. {QUESTION}",
+        f"{IF_YES} report {call}.{caution}",
+        f"{IF_NO} {otherwise} {_on_few_events(fits)}".rstrip(),
+    ]
+
+
+def _on_ties(fits: dict[str, Fit], tied: bool, dropout: Fit | None = None) -> str:
     if not tied:
-        sentences = ["No event times are tied, so there is nothing to correct: use efron."]
-    elif marginal is None or len(alike) == 1:
-        sentences = [
+        return "No event times are tied, so there is nothing to correct: use efron."
+    if "marginal" not in fits or len(fits) == 1:
+        return (
             "The ties' effect is judged by setting the other methods beside marginal, and that "
             "could not be done here. Between the two approximations, prefer efron to breslow."
-        ]
-    else:
-        gaps = {
-            n: float((abs(f.coef - marginal.coef) / marginal.se).max()) for n, f in alike.items()
-        }
-        sentences = _verdict(gaps)
-        if marginal.events < FEW_EVENTS and not marginal.firth:
-            sentences += ["With so few events, firth=True trims marginal's small-sample bias."]
-    for name, fit in fits.items():
-        if tied and name not in alike:
-            sentences += [f"Note that {name} estimates an {fit.method.ratio}, not a hazard ratio."]
-    sentences += filter(None, (fit._caution for fit in fits.values()))
-    return " ".join(dict.fromkeys(sentences))
-
-
-def _verdict(gaps: dict[str, float]) -> list[str]:
-    def listed(low: float, high: float) -> str:
-        return ", ".join(f"{name} ({gap:.2f})" for name, gap in gaps.items() if low <= gap < high)
-
-    if max(gaps.values()) < SMALL_GAP:
-        return [
-            f"The choice hardly matters among {', '.join(gaps)}: each is within {SMALL_GAP} "
-            "standard errors of marginal."
-        ]
-    near = [name for name, gap in gaps.items() if gap < SMALL_GAP and name != Marginal.name]
-    far = listed(LARGE_GAP, float("inf"))
-    sentences = [f"The choice matters{'' if far else ' a little'} for these data."]
-    if far:
-        sentences += [
-            f"Avoid these, whose distance from marginal in standard errors is large: {far}."
-        ]
-    if middling := listed(SMALL_GAP, LARGE_GAP):
-        sentences += [f"These differ from marginal by part of a standard error: {middling}."]
-    return [
-        *sentences,
-        "If the ties come from rounding, report marginal, whose intervals keep their coverage"
+        )
+    nearest = furthest = _gaps(fits)
+    if dropout is not None:
+        nearest = {name: min(value, gap(fits[name], dropout)) for name, value in nearest.items()}
+        furthest = {name: max(value, gap(fits[name], dropout)) for name, value in furthest.items()}
+    if max(furthest.values()) < SMALL_GAP:
+        return (
+            f"The choice hardly matters among {', '.join(fits)}: each is within {SMALL_GAP} "
+            f"standard errors of marginal{' and of the dropout fit' * (dropout is not None)}. "
+            f"{_on_few_events(fits)}"
+        ).rstrip()
+    far = _listed(nearest, LARGE_GAP)
+    middling = {name: value for name, value in furthest.items() if nearest[name] < LARGE_GAP}
+    near = [name for name, value in furthest.items() if value < SMALL_GAP and name != "marginal"]
+    near = [name for name in near if not fits[name]._caution]
+    sentences = [
+        f"The choice matters{'' if far else ' a little'} for these data.",
+        far and f"Avoid these, whose distance from marginal in standard errors is large: {far}.",
+        (some := _listed(middling, SMALL_GAP, skip="marginal"))
+        and f"These differ by part of a standard error: {some}.",
+        "If the ties come from rounding, report marginal"
         + (f"; {', '.join(near)} would give much the same." if near else "."),
+        _on_few_events(fits),
     ]
+    return " ".join(filter(None, sentences))
+
+
+def _on_few_events(fits: dict[str, Fit]) -> str:
+    marginal = fits.get("marginal")
+    if marginal is None or marginal.firth or marginal.events >= FEW_EVENTS:
+        return ""
+    return "With so few events, firth=True trims marginal's small-sample bias."
+
+
+def _gaps(fits: dict[str, Fit]) -> dict[str, float]:
+    return {name: gap(fit, fits["marginal"]) for name, fit in fits.items()}
+
+
+def _listed(gaps: dict[str, float], least: float, skip: str = "") -> str:
+    listed = {name: value for name, value in gaps.items() if value >= least and name != skip}
+    return ", ".join(f"{name} ({value:.2f})" for name, value in listed.items())

@@ -1,10 +1,20 @@
 """One report, shown as text or as HTML. Names and values from the data are always escaped."""
 
+from collections.abc import Collection, Iterable
 from html import escape
+from typing import TypeVar
 
 import pandas as pd
 
 Report = list[str | pd.DataFrame]  # its first line is the title
+Item = TypeVar("Item")
+
+
+def progress(items: Collection[Item], label: str) -> Iterable[Item]:
+    """The items, with a progress bar once they have taken a few seconds."""
+    from tqdm import tqdm
+
+    return tqdm(items, label, delay=5, leave=False)
 
 
 def number(value: float) -> str:

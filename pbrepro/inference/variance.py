@@ -8,9 +8,11 @@ from pbrepro.kernels.risksets import Array, RiskSets
 def robust(risk: RiskSets, residuals: Array) -> Array:
     """Lin and Wei (1989): the sum over clusters of the squared, weighted score residuals."""
     shares = residuals * risk.weight[:, None]
-    if risk.cluster is None:  # each of a row's repeats is a cluster of its own
-        return (shares.T / risk.count) @ shares
-    totals = np.array([np.bincount(risk.cluster, share) for share in shares.T])
+    groups = risk.cluster
+    if groups is None:  # each of a row's repeats is a cluster of its own
+        shares /= np.sqrt(risk.count)[:, None]
+        groups = risk.rows
+    totals = np.array([np.bincount(groups, share) for share in shares.T])
     return totals @ totals.T
 
 
@@ -26,14 +28,11 @@ def prentice(risk: RiskSets, beta: Array, *, plugin: bool, floor: bool) -> Array
     def at_risk(values: Array) -> tuple[Array, Array]:
         sums = risk.over_survivors(values, x)
         sums[:, 0] += risk.over_failures(values)
-        for column, covariate in zip(sums.T[1:], x.T, strict=True):
-            column += risk.over_failures(values * covariate)
+        sums[:, 1:] += risk.over_failures(values, x)
         return sums[:, 0], sums[:, 1:] / sums[:, :1]
 
     def while_at_risk(values: Array) -> Array:
-        sums = risk.over_times(values)
-        sums[events] += values[risk.stop[events]]
-        return sums
+        return risk.over_times(values) + risk.at_failure(values)
 
     # Running sums fail where one subject holds nearly all the risk, and cannot see a subject's
     # negative term. Those few times are summed subject by subject.

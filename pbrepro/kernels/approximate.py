@@ -2,117 +2,181 @@
 
 At a tie of d, the k-th denominator is S + f·D, with S the survivors' risk and D the failures'.
 Efron has f = (d - k)/d. Breslow has f = 1 throughout, so one term stands for all d.
+
+With a and b the survivors' and the failures' Σ r·x over S + D, and g = (S + D)/(S + f·D), the k-th
+weighted mean of x is g·(a + f·b). So five sums over k, the `Moments`, carry all the derivatives.
 """
 
 from math import log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from pbrepro.kernels.jit import kernel
+from pbrepro.kernels.jit import helper, kernel
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Point
 
 
-class Approximation:
-    """One evaluation at β: the `point`, the baseline `hazard`, and the score residuals."""
+class Rows(NamedTuple):
+    eta: Array  # the log risk score
+    weight: Array
+    weighted: Array  # the weight times the risk score
+    x: Array
+    own: Array  # filled in: the hazard that a failure meets in its own tie
 
-    def __init__(self, risk: RiskSets, beta: Array, efron: bool, derivatives: bool = True) -> None:
+
+class Times(NamedTuple):
+    ties: Array
+    terms: Array  # how many denominators each has
+    survivors: Array  # their Σ r, then their Σ r·x
+    weight: Array  # of each time in the score and the information
+
+
+class Moments(NamedTuple):
+    """Filled in for each time. Each sum over k is weighted by the failures' mean weight."""
+
+    total: Array  # S + D
+    hazard: Array  # Σ g / total: what a survivor meets
+    own: Array  # Σ g·f / total: what a failure meets
+    aa: Array  # Σ g²
+    ab: Array  # Σ g²·f
+    bb: Array  # Σ g²·f²
+
+
+class Totals(NamedTuple):
+    score: Array
+    information: Array  # all but the Σ r·x xᵀ terms, which one matrix product adds afterwards
+    a: Array  # room for one time's a and b
+    b: Array
+
+
+class Approximation:
+    """One evaluation at β: the `point`, the baseline `hazard`, and the `parts`.
+
+    With `by_time`, the score and information weight each time's share by its entry.
+    """
+
+    def __init__(
+        self,
+        risk: RiskSets,
+        beta: Array,
+        efron: bool,
+        derivatives: bool = True,
+        by_time: Array | None = None,
+    ) -> None:
         eta, self.r, self.shift = risk.scores(beta)
         x = risk.x if derivatives else np.empty((len(eta), 0))
         self.risk, p = risk, x.shape[1]
-        weighted = risk.weight * self.r
-        self.sums = risk.over_survivors(weighted, x)
-        self.moments = np.empty((6, len(self.sums)))
-        own, score, information = np.zeros(len(eta)), np.zeros(p), np.zeros((p, p))
+        rows = Rows(eta, risk.weight, risk.weight * self.r, x, np.zeros(len(eta)))
+        self.survivors = risk.over_survivors(rows.weighted, x)
+        terms = risk.failures if efron else risk.every_time
+        weight = risk.every_time if by_time is None else by_time
+        self.moments = Moments(*np.empty((6, len(terms))))
+        totals = Totals(np.zeros(p), np.zeros((p, p)), np.empty(p), np.empty(p))
         loglik = _factors(
-            eta, weighted, x, risk.weight, risk.ties, risk.failures, efron, self.sums,
-            self.moments, own, score, information, np.empty((2, p)),
-        )  # fmt: skip
+            rows, Times(risk.ties, terms, self.survivors, weight), self.moments, totals
+        )
         if derivatives:
-            own += risk.over_times(self.moments[0])
-            own *= weighted
-            self.expected = own
-            self.point = Point(loglik, score, information + risk.outer(own))
+            hazard = self.moments.hazard if by_time is None else self.moments.hazard * by_time
+            self.expected = risk.over_times(hazard)
+            self.expected += rows.own
+            self.expected *= rows.weighted
+            self.point = Point(loglik, totals.score, totals.information + risk.outer(self.expected))
 
     @property
     def hazard(self) -> Array:
-        return self.moments[0] * np.exp(-self.shift)
+        return self.moments.hazard * np.exp(-self.shift)
 
-    def score_residuals(self) -> Array:
-        """Each row's share of the score, as in Therneau and Grambsch (2000), section 4.5."""
-        risk, r = self.risk, self.r
-        hazard, own, aa, ab, bb, total = self.moments
-        events, j = risk.event, risk.stop[risk.event]
-        failed = risk.over_failures(risk.weight)
-        residuals = risk.x * (events - self.expected / risk.weight)[:, None]
-        for column, x, survived in zip(residuals.T, risk.x.T, self.sums.T[1:], strict=True):
-            a, b = survived / total, risk.over_failures(risk.weight * r * x) / total
-            column += r * risk.over_times((aa * a + ab * b) / total)
-            column[events] += r[events] * ((ab * a + bb * b) / total)[j]
-            column[events] -= ((hazard * a + own * b) * total / failed)[j]
-        return residuals
+    def parts(self) -> Parts:
+        """Residuals as in Therneau and Grambsch (2000), chapter 4, and the baseline's errors."""
+        risk, r = self.risk, self.r[:, None]
+        total, hazard, own, aa, ab, bb = (moment[:, None] for moment in self.moments)
+        a, b = (
+            self.survivors[:, 1:] / total,
+            risk.over_failures(risk.weight * self.r, risk.x) / total,
+        )
+        # The sums over k of the weighted mean, and of it times the hazard met at step k.
+        means = (hazard * a + own * b) * total
+        survivor, failure = (aa * a + ab * b) / total, (ab * a + bb * b) / total
+        martingale = risk.event - self.expected / risk.weight
+        score = risk.x * martingale[:, None]
+        score += r * (risk.each_over_times(survivor) + risk.at_failure(failure))
+        score -= risk.at_failure(means / risk.over_failures(risk.weight)[:, None])
+        by_time = risk.over_failures(risk.weight, risk.x) - means
+        variance = aa / (hazard * total) ** 2
+        return Parts(martingale, score, by_time, survivor / hazard, variance[:, 0])
 
 
 @kernel
-def _factors(
-    eta: Array, weighted: Array, x: Array, weight: Array, ties: Array, failures: Array,
-    efron: bool, sums: Array, moments: Array, own: Array, score: Array, information: Array,
-    means: Array,
-) -> float:  # fmt: skip
-    """Everything but the information's Σ r x xᵀ terms, which one matrix product adds after.
+def _factors(rows: Rows, times: Times, moments: Moments, totals: Totals) -> float:
+    """The log-likelihood. It fills in `moments`, `totals` and `rows.own`."""
+    p, loglik = rows.x.shape[1], 0.0
+    score, information, a, b = totals
+    for j in range(len(times.ties)):
+        start, end, emphasis = times.ties[j, 0], times.ties[j, 1], times.weight[j]
+        survived, failed, mass = times.survivors[j, 0], 0.0, 0.0
+        for c in range(p):
+            b[c] = 0.0
+        for i in range(start, end):
+            failed += rows.weighted[i]
+            mass += rows.weight[i]
+            loglik += rows.weight[i] * rows.eta[i]
+            for c in range(p):
+                b[c] += rows.weighted[i] * rows.x[i, c]
+                score[c] += emphasis * rows.weight[i] * rows.x[i, c]
 
-    With a and b the survivors' and failures' Σ r x over the total risk, the k-th weighted mean
-    of x is g·(a + f·b), so five sums over k carry all the derivatives.
-    """
-    p, loglik = x.shape[1], 0.0
-    for j in range(len(ties)):
-        survived, failed, mass = sums[j, 0], 0.0, 0.0
-        for a in range(p):
-            means[1, a] = 0.0
-        for i in range(ties[j, 0], ties[j, 1]):
-            failed += weighted[i]
-            mass += weight[i]
-            loglik += weight[i] * eta[i]
-            for a in range(p):
-                means[1, a] += weighted[i] * x[i, a]
-                score[a] += weight[i] * x[i, a]
-        total = survived + failed
-        steps = int(failures[j]) if efron else 1
-        each, scale, logs = mass / steps, 1 / total, log(total)
-        g1 = gf = aa = ab = bb = each  # the first term has f = g = 1
-        left = 1
-        while left < steps:
-            # Over a block in which the denominator barely moves, Gauss's two-point rule gives
-            # the sum to rounding error. A tie of any size then takes some thousands of terms.
-            reach = 0.001 * (left + steps * survived / failed)
-            block = max(int(reach), 1) if reach < steps - left else steps - left
-            points = min(block, 2)
-            middle, offset = left + (block - 1) / 2, sqrt((block * block - 1) / 12)
-            for point in range(points):
-                f = (middle + offset * (2 * point - 1)) / steps
-                denominator = survived + f * failed
-                g = total / denominator
-                logs += log(denominator) * block / points
-                share = each * g * block / points
-                g1 += share
-                gf += share * f
-                aa += share * g
-                ab += share * g * f
-                bb += share * g * f * f
-            left += block
+        each, scale = mass / times.terms[j], 1 / (survived + failed)
+        logs, g, gf, aa, ab, bb = _over_denominators(survived, failed, int(times.terms[j]))
         loglik -= each * logs
-        moments[0, j], moments[1, j], moments[5, j] = g1 * scale, gf * scale, total
-        moments[2, j], moments[3, j], moments[4, j] = aa, ab, bb
-        for i in range(ties[j, 0], ties[j, 1]):
-            own[i] = gf * scale
-        for a in range(p):
-            means[0, a] = sums[j, a + 1] * scale
-            means[1, a] *= scale
-            score[a] -= g1 * means[0, a] + gf * means[1, a]
-            u, v = aa * means[0, a] + ab * means[1, a], ab * means[0, a] + bb * means[1, a]
-            for b in range(a + 1):
-                information[a, b] -= u * means[0, b] + v * means[1, b]
-    for a in range(p):
-        for b in range(a):
-            information[b, a] = information[a, b]
+        moments.total[j] = survived + failed
+        moments.hazard[j], moments.own[j] = each * g * scale, each * gf * scale
+        moments.aa[j], moments.ab[j], moments.bb[j] = each * aa, each * ab, each * bb
+        for i in range(start, end):
+            rows.own[i] = emphasis * moments.own[j]
+
+        each *= emphasis
+        for c in range(p):
+            a[c] = times.survivors[j, c + 1] * scale
+            b[c] *= scale
+            score[c] -= each * (g * a[c] + gf * b[c])
+            u, v = each * (aa * a[c] + ab * b[c]), each * (ab * a[c] + bb * b[c])
+            for e in range(c + 1):
+                information[c, e] -= u * a[e] + v * b[e]
+    for c in range(p):
+        for e in range(c):
+            information[e, c] = information[c, e]
     return loglik
+
+
+@helper
+def _over_denominators(
+    survived: float, failed: float, d: int
+) -> tuple[float, float, float, float, float, float]:
+    """The sums over k of log(S + f·D), g, g·f, g², g²·f and g²·f².
+
+    Over a block in which the denominator barely moves, Gauss's two-point rule gives each sum to
+    rounding error. A tie of any size then takes some thousands of terms.
+    """
+    total = survived + failed
+    logs = log(total)
+    g1 = gf = aa = ab = bb = 1.0  # the term with f = g = 1
+    done = 1
+    while done < d:
+        reach = 0.001 * (done + d * survived / failed)
+        block = d - done if not reach < d - done else int(reach) if reach > 1 else 1
+        points = 2 if block > 1 else 1
+        middle, offset = done + (block - 1) / 2, sqrt((block * block - 1) / 12)
+        for point in range(points):
+            f = (middle + offset * (2 * point - 1)) / d
+            denominator = survived + f * failed
+            g = total / denominator
+            logs += log(denominator) * block / points
+            share = g * block / points
+            g1 += share
+            gf += share * f
+            aa += share * g
+            ab += share * g * f
+            bb += share * g * f * f
+        done += block
+    return logs, g1, gf, aa, ab, bb

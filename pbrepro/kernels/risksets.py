@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from pbrepro.kernels.jit import kernel
+from pbrepro.kernels.bundles import bundle, gather, spread
 
 Array = NDArray[Any]
 
@@ -24,82 +24,114 @@ class Arrays(NamedTuple):
     x: Array  # one column for each coefficient
     stratum: Array | None = None  # numbered from 0
     entry: Array | None = None
-    count: Array | None = None
+    count: Array | None = None  # type: ignore[assignment]
     weight: Array | None = None
     cluster: Array | None = None  # numbered from 0
     offset: Array | None = None
     dropout: Array | None = None  # true on the censored rows that left inside their last interval
 
 
-class RiskSets:
-    """A sample sorted for fitting. The input is taken as valid: `sample.py` does the checking.
+class Origins(NamedTuple):
+    """Where `x` and `offset` are measured from at each time, relative to the overall means."""
 
-    `x` holds the covariates centred and whitened, `(covariates - center) @ basis`, so that a
-    coefficient vector `beta` here is `basis @ beta` in the caller's units.
+    x: Array  # whitened, like `RiskSets.x`
+    offset: Array
+
+
+class RiskSets:
+    """A sample sorted for fitting. The arguments are those of `Arrays`, and are taken as valid.
+
+    Attributes
+    ----------
+    rows
+        For each sorted row, its position in the input.
+    time, event, stratum, count, cluster, offset
+        By sorted row. The offset is less its mean, `offset_center`.
+    weight
+        By sorted row: the count times the case weight.
+    x
+        The covariates centred and whitened, `(covariates - center) @ basis`, so that a
+        coefficient vector `beta` here is `basis @ beta` in the caller's units.
+    dropout
+        By sorted row, or None. A dropout ends a stay as a failure does, so `event` is true for
+        both, and the "failures" below are then all who leave inside an interval.
+    times, strata, failures
+        By event time: its value, its stratum, and how many fail.
+    ties
+        The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
+    origins
+        None, unless `pbrepro.kernels.origins` has measured the covariates from nearer points.
+    memo
+        Work that several methods share, such as the Efron fit that they start from.
     """
+
+    origins: Origins | None = None
+    offset_center = 0.0
 
     def __init__(
         self,
         time: Array,
         event: Array,
-        covariates: Array,
-        *,
+        x: Array,
         stratum: Array | None = None,
         entry: Array | None = None,
         count: Array | None = None,
         weight: Array | None = None,
         cluster: Array | None = None,
+        offset: Array | None = None,
+        dropout: Array | None = None,
+        *,
         whiten: bool = True,
     ) -> None:
         alike = count is None and weight is None
         count = np.ones(len(time)) if count is None else count
         weight = count if weight is None else count * weight
+        if dropout is not None:
+            event = event | dropout
         if whiten:
-            self.center = weight @ covariates / weight.sum()
-            covariates = covariates - self.center
-            root = lapack.dpotrf(gram(covariates, weight) / weight.sum())[0]
-            self.basis = lapack.dtrtri(root)[0]
-            covariates = np.dot(covariates, self.basis)
+            self.center, self.basis, x = _whitened(x, weight)
+        if whiten and offset is not None:
+            self.offset_center = float(weight @ offset / weight.sum())
 
-        # Non-negative floats sort as their bits do, which leaves one bit to put failures first.
-        rows = ((time.view(np.uint64) << np.uint64(1)) | ~event).argsort()
-        if stratum is not None:
-            rows = rows[stratum[rows].argsort(kind="stable")]
-        time, event = time.take(rows), event.take(rows)
-        new = np.ones(len(rows), bool)
-        new[1:] = time[1:] != time[:-1]
-        if stratum is not None:
-            stratum = stratum[rows]
-            new[1:] |= stratum[1:] != stratum[:-1]
-        new &= event
-        self.times = time[new]
-        self.strata = np.zeros(len(self.times), np.int64) if stratum is None else stratum[new]
-        stop = new.cumsum() - event
-        opening = first = np.zeros_like(stop)
-        if stratum is not None:
-            opening = first = self.strata.searchsorted(stratum)
-        if entry is not None:
-            grid, rank = np.unique(self.times, return_inverse=True)
-            entered = grid.searchsorted(entry, "right")[rows]
-            entered += 0 if stratum is None else stratum * len(grid)
-            first = (self.strata * len(grid) + rank).searchsorted(entered)
-
-        self.rows, self.time, self.event, self.entry = rows, time, event, entry
-        self.first, self.stop, self.stratum = first, stop, stratum
-        self.cluster = None if cluster is None else cluster[rows]
-        self.x = covariates.take(rows, axis=0)
+        self.rows = rows = _sorted(time, event, stratum)
+        self.time, self.event, self.x = time.take(rows), event.take(rows), x.take(rows, axis=0)
         self.count: Array = count if alike else count[rows]
         self.weight: Array = weight if alike else weight[rows]
-        #: The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
-        self.ties = np.empty((len(self.times), 2), np.int64)
-        self.ties[:, 0] = new.nonzero()[0]
-        self._failed = event.nonzero()[0]
-        self._failed_at = stop[self._failed]
-        self.ties[:, 1] = self.ties[:, 0] + np.bincount(self._failed_at)
-        self.failures = self.over_failures(self.count)
-        self._bundled, self._bundles = _bundle(first, stop, opening)
-        #: Work that several methods share, such as the Efron fit that they start from.
+        self.stratum = None if stratum is None else stratum[rows]
+        self.entry = None if entry is None else entry[rows]
+        self.cluster = None if cluster is None else cluster[rows]
+        self.offset = None if offset is None else offset[rows] - self.offset_center
+        self.dropout = None if dropout is None else dropout[rows]
         self.memo: dict[str, Any] = {}
+        self._number_times()
+        self._find_entries()
+
+    def _number_times(self) -> None:
+        opens = np.ones(len(self.time), bool)  # is this row the first failure of a tie?
+        opens[1:] = self.time[1:] != self.time[:-1]
+        if self.stratum is not None:
+            opens[1:] |= self.stratum[1:] != self.stratum[:-1]
+        opens &= self.event
+        starts = opens.nonzero()[0]
+        self.times = self.time[starts]
+        self.strata = np.zeros_like(starts) if self.stratum is None else self.stratum[starts]
+        self.stop = opens.cumsum() - self.event
+        self._failed = self.event.nonzero()[0]
+        self._failed_at = self.stop[self._failed]
+        self.ties = np.empty((len(starts), 2), np.int64)
+        self.ties[:, 0], self.ties[:, 1] = starts, starts + np.bincount(self._failed_at)
+        self.failures = self.over_failures(self.count)
+
+    def _find_entries(self) -> None:
+        stratum = self.stratum
+        opening = np.zeros_like(self.stop) if stratum is None else self.strata.searchsorted(stratum)
+        self.first = opening
+        if self.entry is not None:
+            grid, rank = np.unique(self.times, return_inverse=True)
+            entered = grid.searchsorted(self.entry, "right")
+            entered += 0 if stratum is None else stratum * len(grid)
+            self.first = (self.strata * len(grid) + rank).searchsorted(entered)
+        self._bundles = bundle(self.first, self.stop, opening)
 
     @cached_property
     def survivors(self) -> Array:
@@ -109,9 +141,28 @@ class RiskSets:
     def by_first(self) -> Array:
         return self.first.argsort(kind="stable")
 
-    def scores(self, beta: Array) -> tuple[Array, Array, float]:
+    @cached_property
+    def every_time(self) -> Array:
+        """A weight of 1 for each event time."""
+        return np.ones(len(self.times))
+
+    @property
+    def failed(self) -> Array:
+        """By sorted row: an event, and not a dropout."""
+        return self.event if self.dropout is None else self.event & ~self.dropout
+
+    @cached_property
+    def has_events(self) -> Array:
+        """By time: false where only dropouts leave."""
+        if self.dropout is None:
+            return np.ones(len(self.times), bool)
+        return self.over_failures(self.failed * 1.0) > 0
+
+    def scores(self, beta: Array, offset: bool = True) -> tuple[Array, Array, float]:
         """Log risk scores, risk scores, and the shift taken off the logs to keep them in range."""
         eta, shift = np.dot(self.x, beta), 0.0
+        if offset and self.offset is not None:
+            eta += self.offset
         if eta.max() > 600 or eta.min() < -600:
             shift = eta.max() - 600
             eta -= shift
@@ -119,25 +170,35 @@ class RiskSets:
                 eta[:] = np.nan
         return eta, np.exp(eta), shift
 
-    def over_failures(self, values: Array) -> Array:
-        """For each time, the sum of `values` over those who fail then."""
-        return np.bincount(self._failed_at, values[self._failed])
+    def over_failures(self, values: Array, x: Array | None = None) -> Array:
+        """For each time, the sum of `values`, or of `values * x`, over those who fail then."""
+        if x is None:
+            return np.bincount(self._failed_at, values[self._failed])
+        return np.column_stack([self.over_failures(values * column) for column in x.T])
 
     def over_survivors(self, values: Array, x: Array | None = None) -> Array:
         """For each time, the survivors' sum of `values`, then their sums of `values * x`."""
         x = np.empty((len(values), 0)) if x is None else x
         sums = np.zeros((len(self.times), 1 + x.shape[1]))
         scratch = sums if self.entry is None else np.zeros_like(sums)  # do bundles overlap?
-        _spread(self._bundled, self._bundles, self.first, self.stop, values, x, sums, scratch)
+        spread(self._bundles, values, x, sums, scratch)
         return sums
 
     def over_times(self, values: Array) -> Array:
         """For each row, the sum of `values` over the times that it survives."""
         sums = np.zeros(len(self.x))
-        _gather(
-            self._bundled, self._bundles, self.first, self.stop, values, sums, np.empty_like(values)
-        )
+        gather(self._bundles, np.ascontiguousarray(values), sums, np.empty(len(values)))
         return sums
+
+    def at_failure(self, values: Array) -> Array:
+        """For each row, the entry of `values` at the time when it fails, or 0 if it does not."""
+        own = np.zeros((len(self.x), *values.shape[1:]))
+        own[self._failed] = values[self._failed_at]
+        return own
+
+    def each_over_times(self, values: Array) -> Array:
+        """`over_times` for each column of `values`."""
+        return np.column_stack([self.over_times(column) for column in values.T])
 
     def outer(self, values: Array) -> Array:
         """The sum over rows of `values * x xᵀ`."""
@@ -153,79 +214,16 @@ def gram(x: Array, weight: Array) -> Array:
     return total
 
 
-def _bundle(first: Array, stop: Array, opening: Array) -> tuple[Array, Array]:
-    """Group the rows so that all in a bundle survive one same time, its pivot.
-
-    On either side of its pivot a bundle's risk sets are nested, so running sums serve and late
-    entrants need not be subtracted. The pivot is the stratum's first time where a row survives
-    it, and else the row's time with the most trailing zero bits, which keeps bundles few.
-    Each bundle is (start, end) in the returned rows, then (left, pivot, right) in times.
-    """
-    rows = (first < stop).nonzero()[0]
-    if (
-        first is opening and not first[-1] and len(rows)
-    ):  # one stratum, and all there from the start
-        return rows, np.array([[0, len(rows), 0, 0, stop[-1]]], np.int64)
-    pivot = first[rows]
-    if first is not opening:
-        last = stop[rows] - 1
-        bit = np.frexp((pivot - 1) ^ last)[1] - 1
-        pivot = np.where(pivot == opening[rows], pivot, last >> bit << bit)
-        order = pivot.argsort(kind="stable")
-        rows, pivot = rows[order], pivot[order]
-    new = np.ones(len(rows) + 1, bool)
-    new[1:-1] = pivot[1:] != pivot[:-1]
-    edges = new.nonzero()[0]
-    bundles = np.empty((len(edges) - 1, 5), np.int64)
-    bundles[:, 0], bundles[:, 1], bundles[:, 3] = edges[:-1], edges[1:], pivot[edges[:-1]]
-    bundles[:, 2] = np.minimum.reduceat(first[rows], edges[:-1])
-    bundles[:, 4] = stop[rows[edges[1:] - 1]]
-    return rows, bundles
+def _whitened(x: Array, weight: Array) -> tuple[Array, Array, Array]:
+    """The mean, a basis in which the covariance is the identity, and `x` in that basis."""
+    center = weight @ x / weight.sum()
+    x = x - center
+    basis = lapack.dtrtri(lapack.dpotrf(gram(x, weight) / weight.sum())[0])[0]
+    return center, basis, np.dot(x, basis)
 
 
-@kernel
-def _spread(
-    rows: Array, bundles: Array, first: Array, stop: Array,
-    values: Array, x: Array, sums: Array, scratch: Array,
-) -> None:  # fmt: skip
-    width = x.shape[1] + 1
-    total, part = sums.reshape(-1), scratch.reshape(-1)
-    for b in range(len(bundles)):
-        left, pivot, right = bundles[b, 2] * width, bundles[b, 3] * width, bundles[b, 4] * width
-        for k in range(bundles[b, 0], bundles[b, 1]):
-            i = rows[k]
-            value, j = values[i], stop[i] - 1
-            scratch[j, 0] += value
-            for a in range(1, width):
-                scratch[j, a] += value * x[i, a - 1]
-            if first[i] < bundles[b, 3]:
-                scratch[first[i], 0] += value
-                for a in range(1, width):
-                    scratch[first[i], a] += value * x[i, a - 1]
-        for k in range(right - 1, pivot + width - 1, -1):  # from both ends in to the pivot
-            part[k - width] += part[k]
-        for k in range(left, pivot - width):
-            part[k + width] += part[k]
-        if scratch is not sums:
-            for k in range(left, right):
-                total[k] += part[k]
-                part[k] = 0.0
-
-
-@kernel
-def _gather(
-    rows: Array, bundles: Array, first: Array, stop: Array,
-    values: Array, sums: Array, scratch: Array,
-) -> None:  # fmt: skip
-    for b in range(len(bundles)):
-        left, pivot, right = bundles[b, 2], bundles[b, 3], bundles[b, 4]
-        before = after = 0.0
-        for j in range(pivot - 1, left - 1, -1):
-            before += values[j]
-            scratch[j] = before
-        for j in range(pivot, right):
-            after += values[j]
-            scratch[j] = after
-        for k in range(bundles[b, 0], bundles[b, 1]):
-            i = rows[k]
-            sums[i] = scratch[stop[i] - 1] + (scratch[first[i]] if first[i] < pivot else 0.0)
+def _sorted(time: Array, event: Array, stratum: Array | None) -> Array:
+    """The rows by stratum, then time, with the failures first."""
+    # Non-negative floats sort as their bits do, which leaves one bit for the event.
+    rows = ((time.view(np.uint64) << np.uint64(1)) | ~event).argsort()
+    return rows if stratum is None else rows[stratum[rows].argsort(kind="stable")]

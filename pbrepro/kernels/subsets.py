@@ -41,10 +41,10 @@ TURN, WEIGHT, POWER, SCORE = 0, 1, 2, 3 + TERMS
 
 
 def conditional(
-    risk: RiskSets, beta: Array, log_hazard: Array | None = None, offset: Array | None = None
+    risk: RiskSets, beta: Array, log_hazard: Array | None = None, x: Array | None = None
 ) -> Point:
-    """The PB likelihood with `log_hazard` held fixed where x = -offset, or else the discrete."""
-    return _evaluate(risk, beta, log_hazard, offset, False)[0]
+    """The PB likelihood with `log_hazard` held fixed where `x` is zero, or else the discrete."""
+    return _evaluate(risk, beta, log_hazard, x, False)[0]
 
 
 def baseline_odds(risk: RiskSets, beta: Array) -> Array:
@@ -53,13 +53,11 @@ def baseline_odds(risk: RiskSets, beta: Array) -> Array:
 
 
 def _evaluate(
-    risk: RiskSets, beta: Array, log_hazard: Array | None, offset: Array | None, tilt_only: bool
+    risk: RiskSets, beta: Array, log_hazard: Array | None, x: Array | None, tilt_only: bool
 ) -> tuple[Point, Array]:
     eta, r, shift = risk.scores(beta)
-    (n, p), x = risk.x.shape, risk.x
+    (n, p), x = risk.x.shape, risk.x if x is None else x
     log_hazard = np.full(len(risk.times), -inf) if log_hazard is None else log_hazard + shift
-    if offset is not None:
-        x, log_hazard = x + offset, log_hazard + offset.dot(beta)
     weighted = risk.count * r
     tilt, scale = risk.over_failures(weighted), risk.over_survivors(weighted).ravel()
     curvature, score, information = np.zeros(n), np.zeros(p), np.zeros((p, p))

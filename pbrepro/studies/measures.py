@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.inference.intervals import quantile
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate
-from pbrepro.result import Z95
 from pbrepro.ties import Method
+
+Z95 = quantile(0.95)
 
 Outcome = dict[str, float]
 Measures = dict[str, tuple[float, float]]  # statistic: value and Monte Carlo standard error

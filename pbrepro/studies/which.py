@@ -34,7 +34,7 @@ def affords_em(design: Design) -> bool:
 
 
 def all_methods(design: Design, rng: np.random.Generator) -> dict[str, Outcome | None]:
-    """Beside each fit, what `compare` and a PB fit's display would have said of it."""
+    """Beside each fit, its distance from the marginal estimate."""
     risk = RiskSets(*design.draw(rng))
     methods = {name: method() for name, method in METHODS.items()}
     methods[PseudoComplete.name] = PseudoComplete(seed=int(rng.integers(2**63)))
@@ -47,8 +47,6 @@ def all_methods(design: Design, rng: np.random.Generator) -> dict[str, Outcome |
         marginal["events"] = risk.failures.sum()
         for fitted in filter(None, outcomes.values()):
             fitted["gap"] = abs(fitted["coef"] - marginal["coef"]) / marginal["se"]
-    if pb := outcomes[name := PoissonBinomial.name]:
-        pb["cautioned"] = bool(methods[name].caution(risk, estimates[name]))
     return outcomes
 
 

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from pbrepro.kernels.intervals import grouped_hazard, interval_likelihood
+from pbrepro.kernels.intervals import Intervals, grouped_hazard
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.newton import Estimate, Objective
+from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.efron import Refinement
+from pbrepro.ties.method import Doubt
+from pbrepro.ties.reliability import against_marginal, without_weights_or_dropouts
 
 
 @dataclass(frozen=True)
@@ -13,14 +16,35 @@ class Cloglog(Refinement):
     """Prentice and Gloeckler (1978): the product of Cho, Hong and Du's (11) over the times.
 
     Each time's hazard is profiled out. The fit equals that of a binomial model with the
-    complementary log-log link on one row for each subject and time.
+    complementary log-log link on one row for each subject and time. With `dropout`, `fit` extends
+    it to subjects who leave inside an interval.
     """
 
     name = "cloglog"
     title = "grouped-data maximum likelihood"
+    variances = ("model", "observed", "robust")
+    takes_weights = takes_dropouts = True
+    has_parts = has_bands = True
 
     def likelihood(self, risk: RiskSets) -> Objective:
-        return lambda beta: interval_likelihood(risk, beta, integrate=False)
+        return lambda beta: Intervals(risk, beta, integrate=False).point
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return grouped_hazard(risk, estimate.beta)
+
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        return Intervals(risk, beta, integrate=False).parts()
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        return Intervals(risk, beta, integrate=False, by_time=weights).point
+
+    def doubt(self, risk: RiskSets, estimate: Estimate, cov: Array) -> Doubt | None:
+        plain = without_weights_or_dropouts(risk)
+        if plain is risk:
+            return against_marginal(risk, estimate.beta)
+        # The marginal takes neither, so the two likelihoods are compared without them.
+        own = Intervals(plain, estimate.beta, integrate=False).point.score
+        doubt = against_marginal(plain, estimate.beta, score=own)
+        if doubt and risk.dropout is not None:
+            return doubt._replace(call=f"{doubt.call}, which cannot allow for dropouts")
+        return doubt and doubt._replace(call='ties="efron", which takes weights')

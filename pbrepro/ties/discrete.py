@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.smooth import interpolated
 from pbrepro.kernels.subsets import baseline_odds, conditional
 from pbrepro.newton import Estimate, Objective
 from pbrepro.ties.efron import Refinement
@@ -30,5 +32,29 @@ class Discrete(Refinement):
         return np.log1p(baseline_odds(risk, estimate.beta))
 
     def log_survival(self, hazard: Array, passed: Array, r: Array) -> Array:
-        odds = np.expm1(np.append(0, hazard[: passed.max(initial=0)]))
-        return -np.array([np.log1p(odds * score).cumsum()[passed] for score in r]).T
+        log_odds = _log_odds(hazard[: passed.max(initial=0)])
+        certain = np.isposinf(log_odds)  # kept apart, as infinity cannot be interpolated
+        log_odds[certain] = -np.inf
+
+        def cumulative(eta: float) -> Array:
+            return np.logaddexp(0, log_odds + eta).cumsum()[passed]
+
+        total = interpolated(cumulative, np.log(r)).T
+        return np.where(certain.cumsum()[passed, None] > 0, -np.inf, -total)
+
+    def slope_sums(self, hazard: Array, passed: Array, r: Array, by: Array, power: int) -> Array:
+        log_odds, by = _log_odds(hazard), np.vstack([np.zeros(by.shape[1]), by])
+
+        def sums(eta: float) -> Array:
+            return (expit(log_odds + eta)[:, None] ** power * by).cumsum(axis=0)[passed]
+
+        return interpolated(sums, np.log(r))
+
+    def rescaled(self, hazard: Array, r: Array) -> Array:
+        return np.log1p(np.expm1(hazard) * r)
+
+
+def _log_odds(hazard: Array) -> Array:
+    """Of each jump, after a first one of zero that stands for the time before any event."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.expm1(np.append(0, hazard)))

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pbrepro.inference.variance import robust
 from pbrepro.kernels.approximate import Approximation
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.newton import Estimate, Objective
+from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.method import Method
 
 
@@ -21,6 +21,7 @@ class Efron(Method):
     variances: ClassVar[tuple[str, ...]] = ("model", "observed", "robust")
     takes_weights = True
     takes_firth = True
+    has_parts = has_bands = True
     thins: ClassVar[bool] = True  # the tied subjects' risk, as they fail one by one
 
     def at(self, risk: RiskSets, beta: Array) -> Approximation:
@@ -39,8 +40,11 @@ class Efron(Method):
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return Approximation(risk, estimate.beta, self.thins, derivatives=False).hazard
 
-    def score_variance(self, risk: RiskSets, beta: Array, variance: str) -> Array | None:
-        return robust(risk, self.at(risk, beta).score_residuals()) if variance == "robust" else None
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        return self.at(risk, beta).parts()
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        return Approximation(risk, beta, self.thins, by_time=weights).point
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from pbrepro.kernels.orders import SMALL, expected_score
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective, newton
 from pbrepro.ties.efron import Refinement
+from pbrepro.ties.marginal import Marginal
 
 MAX_TIE = 500
 MAX_ITERATIONS = 1000
@@ -53,6 +54,13 @@ class EM(Refinement):
                 break
             settled = bool(np.abs(trace[-1] - trace[-2]).max() < 1e-10)
         return Estimate(trace[-1], score(trace[-1]), settled, trace)
+
+    def confirmed(self, risk: RiskSets, estimate: Estimate) -> Estimate:
+        """Score (4) can have a root although the likelihood of the tied data has no maximum."""
+        marginal = Marginal().estimate(risk)
+        if marginal.converged:
+            return estimate
+        return estimate._replace(converged=False, drift=marginal.last_step)
 
     def seconds(self, risk: RiskSets) -> float:
         p, large = risk.x.shape[1], risk.failures[risk.failures > SMALL]

@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from pbrepro.kernels.intervals import grouped_hazard, interval_likelihood
+from pbrepro.kernels.intervals import Intervals, grouped_hazard
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.newton import Estimate, Objective
+from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.efron import Refinement
 
 
@@ -18,10 +19,21 @@ class Marginal(Refinement):
 
     name = "marginal"
     title = "Kalbfleisch and Prentice's marginal likelihood"
+    variances = ("model", "observed", "robust")
     takes_firth = True
+    has_parts = has_bands = True
 
     def likelihood(self, risk: RiskSets) -> Objective:
-        return lambda beta: interval_likelihood(risk, beta, integrate=True)
+        return lambda beta: Intervals(risk, beta, integrate=True).point
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return grouped_hazard(risk, estimate.beta)
+
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        return Intervals(risk, beta, integrate=True).parts()
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        return Intervals(risk, beta, integrate=True, by_time=weights).point
+
+    def jump_errors(self, risk: RiskSets, beta: Array) -> Parts:
+        return Intervals(risk, beta, integrate=False).parts()

@@ -2,14 +2,25 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from pbrepro.errors import InputError
+from pbrepro.inference.variance import robust
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.newton import Estimate, Objective, newton, with_firth
+from pbrepro.newton import Estimate, Objective, Point, newton
+from pbrepro.ties.firth import highest_maximum, with_firth
+
+
+class Doubt(NamedTuple):
+    """Why a fit is unreliable on these data, and what to use instead."""
+
+    terms: Array  # true for each coefficient that is affected
+    cause: str
+    call: str
 
 
 @dataclass(frozen=True)
@@ -21,6 +32,9 @@ class Method(ABC):
     variances: ClassVar[tuple[str, ...]] = ("model", "observed")
     takes_weights: ClassVar[bool] = False
     takes_firth: ClassVar[bool] = False
+    takes_dropouts: ClassVar[bool] = False
+    has_parts: ClassVar[bool] = False  # does it have `parts` and `by_time`?
+    has_bands: ClassVar[bool] = False  # does it have `jump_errors`?
     ratio: ClassVar[str] = "hazard ratio"
 
     def __post_init__(self) -> None:
@@ -34,7 +48,7 @@ class Method(ABC):
 
     @abstractmethod
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
-        """The baseline's jump at each event time, at the covariates' mean."""
+        """The baseline's jump at each event time, where `risk.x` and the offset are zero."""
 
     def start(self, risk: RiskSets) -> Array:
         return np.zeros(risk.x.shape[1])
@@ -44,11 +58,16 @@ class Method(ABC):
         return with_firth(likelihood, risk.basis) if firth else likelihood
 
     def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
-        estimate = newton(self.objective(risk, firth), self.start(risk))
         if not firth:
-            return estimate
-        plain = self.likelihood(risk)(estimate.beta)  # the penalty adds no information
+            return newton(self.likelihood(risk), self.start(risk))
+        likelihood, penalised = self.likelihood(risk), self.objective(risk, firth)
+        estimate = highest_maximum(likelihood, penalised, self.start(risk), len(risk.x))
+        plain = likelihood(estimate.beta)  # the penalty adds no information
         return estimate._replace(point=estimate.point._replace(information=plain.information))
+
+    def confirmed(self, risk: RiskSets, estimate: Estimate) -> Estimate:
+        """A converged estimate, marked as not converged if it is only an artefact of separation."""
+        return estimate
 
     def covariance(self, risk: RiskSets, estimate: Estimate, variance: str = "model") -> Array:
         meat = self.score_variance(risk, estimate.beta, variance)
@@ -57,7 +76,19 @@ class Method(ABC):
 
     def score_variance(self, risk: RiskSets, beta: Array, variance: str) -> Array | None:
         """The middle of the sandwich, or None where it is the information itself."""
-        return None
+        return robust(risk, self.parts(risk, beta).score) if variance == "robust" else None
+
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        """The likelihood by row and by time, for residuals and the robust variance."""
+        raise NotImplementedError
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        """The weighted sums of each time's score and information; any nuisance comes after β."""
+        raise NotImplementedError
+
+    def jump_errors(self, risk: RiskSets, beta: Array) -> Parts:
+        """The parts of the likelihood that the baseline comes from, for the bands."""
+        return self.parts(risk, beta)
 
     def null_loglik(self, risk: RiskSets, firth: bool) -> float | None:
         return self.objective(risk, firth)(np.zeros(risk.x.shape[1])).loglik
@@ -66,6 +97,18 @@ class Method(ABC):
         """Log survival once `passed` of a stratum's jumps are over (rows), by risk score."""
         return -np.outer(np.append(0, hazard).cumsum()[passed], r)
 
+    def slope_sums(self, hazard: Array, passed: Array, r: Array, by: Array, power: int) -> Array:
+        """Σ slope^power · `by` over the jumps passed, indexed by subject, time and column.
+
+        The slope is that of a subject's cumulative hazard in the log of the baseline's jump.
+        """
+        sums = np.vstack([np.zeros(by.shape[1]), hazard[:, None] ** power * by]).cumsum(axis=0)
+        return r[:, None, None] ** power * sums[passed]
+
+    def rescaled(self, hazard: Array, r: Array) -> Array:
+        """Each jump for a subject with the risk score `r` at that time."""
+        return hazard * r
+
     def seconds(self, risk: RiskSets) -> float:
         """A rough time for a fit, where it is not linear in the rows, so `compare` can pass."""
         return 0.0
@@ -73,6 +116,10 @@ class Method(ABC):
     def caution(self, risk: RiskSets, estimate: Estimate) -> str:
         """What a reader of this fit should be told, if anything."""
         return ""
+
+    def doubt(self, risk: RiskSets, estimate: Estimate, cov: Array) -> Doubt | None:
+        """Whether a converged estimate, or its covariance, is unreliable on these data."""
+        return None
 
 
 def invert(information: Array) -> Array:

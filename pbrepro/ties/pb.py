@@ -6,16 +6,18 @@ import numpy as np
 
 from pbrepro.errors import InputError
 from pbrepro.kernels.intervals import grouped_hazard
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.kernels.subsets import conditional
 from pbrepro.newton import Estimate, Objective
 from pbrepro.ties.breslow import Breslow
 from pbrepro.ties.efron import Efron, Refinement
-from pbrepro.ties.method import chance_loglik, invert
+from pbrepro.ties.marginal import Marginal
+from pbrepro.ties.method import Doubt, chance_loglik, invert
+from pbrepro.ties.reliability import against_marginal
 
 BASELINES = {"efron": Efron(), "breslow": Breslow(), "nelson-aalen": None}
-#: Beyond this `strain`, notebook 06 finds that 95% intervals cover too seldom.
-STRAIN_LIMIT = 2.0
+LEVEL = 1e-6  # a likelihood with under this share of Efron's information is taken as level
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class PoissonBinomial(Refinement):
 
     name = "pb"
     title = "Poisson-binomial likelihood"
+    has_bands = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,17 +57,41 @@ class PoissonBinomial(Refinement):
         return self.given(risk, initial.hazard(risk, estimate), estimate.beta)
 
     def given(self, risk: RiskSets, hazard: Array, beta: Array) -> Objective:
-        """The likelihood (13) with the baseline that is `hazard` at the mean, under `beta`."""
-        offset = None if self.center else risk.center @ risk.basis
+        """The likelihood (13) with the baseline that is `hazard` under `beta`."""
         with np.errstate(divide="ignore"):
-            log_hazard = np.log(hazard) - (0 if offset is None else offset @ beta)
-        return lambda beta: conditional(risk, beta, log_hazard, offset)
+            log_hazard = np.log(hazard)
+        if self.center and risk.origins is None:
+            return lambda new: conditional(risk, new, log_hazard)
+        # `risk.x` is measured from a point this far from where the baseline is held.
+        away = np.zeros(len(beta)) if self.center else risk.center @ risk.basis
+        if risk.origins is None:
+            x = risk.x + away
+        else:
+            away = away + risk.origins.x
+            x = risk.x + away[risk.first]
+        return lambda new: conditional(risk, new, log_hazard + away @ (new - beta), x)
 
     def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
         initial = BASELINES[self.baseline]
         if initial is not None and not (first := initial.estimate(risk)).converged:
-            return first._replace(point=first.point._replace(loglik=np.nan))  # so no baseline
+            point = first.point._replace(loglik=np.nan)  # with no baseline there is no likelihood
+            return first._replace(point=point, stand_in=initial.title)
         return super().estimate(risk)
+
+    def confirmed(self, risk: RiskSets, estimate: Estimate) -> Estimate:
+        """Far out the likelihood is level, and can have a maximum that means nothing."""
+        efron = Efron().estimate(risk)
+        with np.errstate(all="ignore"):
+            breslow = Breslow().at(risk, estimate.beta).point
+        least = LEVEL * efron.point.information
+        informative = all(
+            np.isfinite(information).all() and np.linalg.eigvalsh(information - least)[0] > 0
+            for information in (estimate.point.information, breslow.information)
+        )
+        if efron.converged and informative:
+            return estimate
+        drift = estimate.beta - efron.beta if efron.converged else efron.last_step
+        return estimate._replace(converged=False, drift=drift)
 
     def covariance(self, risk: RiskSets, estimate: Estimate, variance: str = "model") -> Array:
         if variance == "observed":
@@ -74,20 +101,11 @@ class PoissonBinomial(Refinement):
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return grouped_hazard(risk, estimate.beta)
 
-    def null_loglik(self, risk: RiskSets, firth: bool) -> float:
-        return chance_loglik(risk)
+    def jump_errors(self, risk: RiskSets, beta: Array) -> Parts:
+        return Marginal().jump_errors(risk, beta)
 
-    def caution(self, risk: RiskSets, estimate: Estimate) -> str:
-        if not estimate.converged or strain(risk, estimate) <= STRAIN_LIMIT:
-            return ""
-        return (
-            "The ties are heavy enough that PB's intervals are likely to be too short: it keeps "
-            'some of the bias of its initial baseline. ties="marginal" does not.'
-        )
+    def null_loglik(self, risk: RiskSets, firth: bool) -> float | None:
+        return chance_loglik(risk) if risk.offset is None else super().null_loglik(risk, firth)
 
-
-def strain(risk: RiskSets, estimate: Estimate) -> float:
-    """How many standard errors lie between Efron's estimate, which gave the baseline, and PB's."""
-    efron = Efron().estimate(risk)
-    gap = estimate.beta - efron.beta
-    return float(np.sqrt(abs(gap @ efron.point.information @ gap)))
+    def doubt(self, risk: RiskSets, estimate: Estimate, cov: Array) -> Doubt | None:
+        return against_marginal(risk, estimate.beta, cov)

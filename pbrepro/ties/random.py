@@ -54,9 +54,10 @@ class PseudoComplete(Method):
         leaves = ~risk.event & (risk.first < risk.stop) & (risk.time == risk.times[last])
         if risk.entry is not None:
             stratum = 0 if risk.stratum is None else risk.stratum
-            leaves &= ~np.isin(risk.time + 1j * stratum, risk.entry[risk.rows] + 1j * stratum)
+            leaves &= ~np.isin(risk.time + 1j * stratum, risk.entry + 1j * stratum)
         start, drawn = risk.stop - leaves, risk.event | leaves
-        rows = np.lexsort((*risk.x.T[::-1], risk.first, risk.event, drawn, start))
+        offsets = () if risk.offset is None else (risk.offset,)
+        rows = np.lexsort((*offsets, *risk.x.T[::-1], risk.first, risk.event, drawn, start))
         rows = rows[(risk.first < risk.stop + risk.event)[rows]]
         rows = rows.repeat(risk.count[rows].astype(np.int64))
         rng = np.random.default_rng(self.seed)
@@ -67,6 +68,7 @@ class PseudoComplete(Method):
                 risk.x[rows],
                 stratum=None if risk.stratum is None else risk.stratum[rows],
                 entry=None if risk.entry is None else risk.first[rows].astype(float),
+                offset=None if risk.offset is None else risk.offset[rows],
                 whiten=False,
             )
 

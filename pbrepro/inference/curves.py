@@ -1,0 +1,196 @@
+"""The baseline, and survival curves with their bands for new subjects."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pbrepro.errors import InputError
+from pbrepro.inference.solution import Solution
+from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.newton import Estimate
+from pbrepro.tables.columns import as_frame, some, widened
+from pbrepro.ties import Method
+
+MAX_CURVE_CELLS = 500_000_000  # subjects times times
+MAX_BAND_CELLS = 50_000_000
+CHUNK = 10_000_000  # numbers that the bands hold at once
+
+
+class Jumps(NamedTuple):
+    """The baseline at each event time, for a subject whose log risk score is `shift` then.
+
+    The shift is zero unless the covariates were measured from origins near each risk set.
+    """
+
+    hazard: Array
+    shift: Array
+
+
+class Stretch(NamedTuple):
+    """Some event times of one stratum that share a shift, and the subjects of that stratum."""
+
+    subjects: Array
+    times: slice
+    passed: Array  # how many of them are over by each time asked for
+    r: Array  # the subjects' risk scores
+
+
+def jumps_of(risk: RiskSets, method: Method, estimate: Estimate) -> Jumps:
+    hazard, shift = method.hazard(risk, estimate), np.zeros(len(risk.times))
+    if risk.origins is not None:
+        shift = (risk.origins.x * estimate.beta).sum(axis=1) + risk.origins.offset
+    return Jumps(hazard[risk.has_events], shift[risk.has_events])
+
+
+def baseline(fit: Solution, jumps: Jumps) -> pd.DataFrame:
+    sample, risk, hazard = fit.sample, fit.sample.risk, jumps.hazard
+    if jumps.shift.any():
+        with np.errstate(over="ignore"):
+            hazard = fit.method.rescaled(hazard, _bounded(-jumps.shift))
+    starts = np.flatnonzero(np.diff(risk.strata)) + 1
+    cumulative = np.concatenate([part.cumsum() for part in np.split(hazard, starts)])
+    index = pd.Index(risk.times, name="time", copy=True)
+    if sample.strata:
+        levels = map(sample.labels[risk.strata].get_level_values, range(len(sample.strata)))
+        index = pd.MultiIndex.from_arrays([*levels, index])
+    return pd.DataFrame(
+        {
+            "at_risk": (risk.survivors + risk.failures).astype(np.int64),
+            "events": risk.failures.astype(np.int64),
+            "hazard": hazard,
+            "cumulative_hazard": cumulative,
+            "survival": np.exp(-cumulative),
+        },
+        index,
+    )
+
+
+class Subjects:
+    """New rows, read as the fit read its own."""
+
+    def __init__(self, fit: Solution, data: Any) -> None:
+        self.fit, self.data = fit, as_frame(data)
+        if self.data.empty:
+            raise InputError("data must have a row for each subject, and has none.")
+        self.x = fit.sample.x_of(self.data) - fit.risk.center
+        self.eta = self.x @ fit.coef + fit.sample.offset_of(self.data) - fit.risk.offset_center
+
+    def risk(self) -> pd.Series:
+        with np.errstate(over="ignore"):
+            return pd.Series(np.exp(self.eta), self.data.index, name="risk")
+
+
+class Curves(Subjects):
+    """Their survival at `times`, given that they are alive at `since`."""
+
+    def __init__(
+        self, fit: Solution, jumps: Jumps, data: Any, times: ArrayLike | None, since: float | None
+    ) -> None:
+        super().__init__(fit, data)
+        if since is not None and not (isinstance(since, Real) and 0 <= since < np.inf):
+            raise InputError(f"since must be one time, a number from 0, not {since!r}.")
+        self.jumps, self.since = jumps, None if since is None else widened(np.array([since]))
+        if times is None:
+            times = np.unique(fit.sample.risk.times)
+            times = times[self._over_at_start(times) :]
+        self.times = times = widened(np.atleast_1d(times))
+        if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():
+            raise InputError(f"times must be a list of numbers from 0, not {some(times.flat)}.")
+
+    def survival(self) -> pd.DataFrame:
+        self._check_size(MAX_CURVE_CELLS)
+        survival = np.exp(self._log_survival())
+        return pd.DataFrame(survival, pd.Index(self.times, name="time"), self.data.index)
+
+    def bands(self, z: float) -> pd.DataFrame:
+        """Pointwise, on the log-log scale. Where survival has reached 0 there is no band."""
+        self.fit.require(self.fit.method.has_bands, "bands for its curves")
+        self._check_size(MAX_BAND_CELLS)
+        cumulative = -self._log_survival().T
+        with np.errstate(all="ignore"):
+            factor = np.where(cumulative > 0, np.exp(z * np.sqrt(self._variance()) / cumulative), 1)
+            factor[np.isinf(cumulative)] = np.nan
+            limits = {"survival": 1, "lower": factor, "upper": 1 / factor}
+            columns = {name: np.exp(-cumulative * by).ravel() for name, by in limits.items()}
+        subject = self.data.index.to_flat_index().repeat(len(self.times))
+        time = np.tile(self.times, len(self.data))
+        return pd.DataFrame({"subject": subject, "time": time} | columns)
+
+    def _log_survival(self) -> Array:
+        total, method = np.zeros((len(self.times), len(self.data))), self.fit.method
+        for subjects, times, passed, r in self._stretches(np.arange(len(self.data))):
+            with np.errstate(over="ignore"):
+                total[:, subjects] += method.log_survival(self.jumps.hazard[times], passed, r)
+        return total
+
+    def _variance(self) -> Array:
+        """Of the cumulative hazard: a part from the jumps, and a part from the coefficients."""
+        method, p = self.fit.method, len(self.fit.coef)
+        own, by = self._errors()
+        variance = np.zeros((len(self.data), len(self.times)))
+        size = max(CHUNK // (max(len(self.times), 1) * by.shape[1]), 1)
+        for start in range(0, len(self.data), size):
+            chunk = np.arange(start, min(start + size, len(self.data)))
+            sums = np.zeros((len(chunk), len(self.times), by.shape[1]))
+            for subjects, times, passed, r in self._stretches(chunk):
+                jumps = self.jumps.hazard[times], passed, r
+                variance[subjects] += method.slope_sums(*jumps, own[times], 2)[..., 0]
+                sums[subjects - start] += method.slope_sums(*jumps, by[times], 1)
+            gradient = sums[..., :1] * self.x[chunk, None] - sums[..., 1 : p + 1]
+            variance[chunk] += ((gradient @ self.fit.cov) * gradient).sum(axis=2)
+            variance[chunk] += (sums[..., p + 1 :] ** 2).sum(axis=2)
+        return variance
+
+    def _errors(self) -> tuple[Array, Array]:
+        """By event time: the log jump's variance; then 1, its centre, and any shared errors."""
+        fit, risk = self.fit, self.fit.risk
+        parts = fit.method.jump_errors(risk, fit.beta)
+        center = parts.center if risk.origins is None else parts.center + risk.origins.x
+        columns = [risk.every_time, fit.unwhitened(center)]
+        columns += [] if parts.shared is None else [parts.shared]
+        return parts.variance[risk.has_events, None], np.column_stack(columns)[risk.has_events]
+
+    def _stretches(self, rows: Array) -> Iterator[Stretch]:
+        risk, shift = self.fit.sample.risk, self.jumps.shift
+        stratum = self._stratum[rows]
+        for code, members in pd.Series(stratum).groupby(stratum).indices.items():
+            first, stop = risk.strata.searchsorted([code, code + 1])
+            over = first + self._passed(risk.times[first:stop], self.times)
+            first += self._over_at_start(risk.times[first:stop])
+            changes = first + np.flatnonzero(np.diff(shift[first:stop], prepend=np.nan))
+            for start, end in pairwise([*changes, stop]):
+                r = _bounded(self.eta[rows[members]] - shift[start])
+                yield Stretch(rows[members], slice(start, end), over.clip(start, end) - start, r)
+
+    @cached_property
+    def _stratum(self) -> Array:
+        return self.fit.sample.stratum_of(self.data)
+
+    def _over_at_start(self, event_times: Array) -> int:
+        return 0 if self.since is None else int(self._passed(event_times, self.since)[0])
+
+    def _passed(self, event_times: Array, times: Array) -> Array:
+        """How many event times are over by each time, counting one that is off by rounding."""
+        tolerance = self.fit.sample.roles.time_tolerance
+        passed = event_times.searchsorted(times, "right")
+        following = np.append(event_times, np.nan)[passed]
+        both_whole = (following == np.floor(following)) & (times == np.floor(times))
+        return passed + ((following - times <= tolerance * following) & ~both_whole)
+
+    def _check_size(self, limit: int) -> None:
+        if len(self.data) * len(self.times) > limit:
+            raise InputError(
+                f"{len(self.data):,} subjects at {len(self.times):,} times are too many: the limit "
+                f"is {limit:,} for subjects times times. Pass fewer of either."
+            )
+
+
+def _bounded(eta: Array) -> Array:
+    """Risk scores that are never 0 or infinite, so that 0·∞ cannot arise."""
+    return np.exp(np.clip(eta, -745, 709))

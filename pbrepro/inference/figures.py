@@ -1,0 +1,79 @@
+"""A fit's two plots. Names from the data are drawn as text, even with a dollar sign in them."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from pbrepro.errors import InputError
+from pbrepro.inference.curves import Curves
+from pbrepro.inference.intervals import quantile
+from pbrepro.inference.solution import Solution
+
+MAX_CURVES = 20
+MAX_PANELS = 90
+DASHES = ("-", "--", "-.", ":")
+
+
+def survival(curves: Curves, level: float) -> Figure:
+    if len(labels := curves.data.index) > MAX_CURVES:
+        raise InputError(f"The plot has room for {MAX_CURVES} subjects, not {len(labels):,}.")
+    start = [0.0] if curves.since is None else curves.since
+    curves.times = np.append(start, curves.times)
+    bands = curves.bands(quantile(level))
+    figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
+    lines, size = [], len(bands) // len(labels)
+    for k in range(len(labels)):
+        curve = bands.iloc[k * size : (k + 1) * size]
+        lines += ax.step(curve.time, curve.survival, where="post", ls=DASHES[k % len(DASHES)])
+        colour = lines[-1].get_color()
+        ax.fill_between(
+            curve.time, curve.lower, curve.upper, step="post", color=colour, alpha=0.15, lw=0
+        )
+    legend = ax.legend(lines, [str(label) for label in labels], title=str(labels.name or "subject"))
+    for text in *legend.get_texts(), legend.get_title():
+        text.set_parse_math(False)
+    ax.set(xlabel="time", ylabel=f"survival, with {100 * level:g}% bands", ylim=(0, 1.02))
+    return figure
+
+
+def hazard_ratios(fit: Solution, periods: pd.DataFrame) -> Figure:
+    terms = fit.sample.terms
+    if len(terms) > MAX_PANELS:
+        raise InputError(f"The plot has room for {MAX_PANELS} coefficients, not {len(terms)}.")
+    columns = min(len(terms), 3)
+    rows = -(-len(terms) // columns)
+    size = 1.5 + 3 * columns, 0.9 + 2.4 * rows
+    figure, axes = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
+    for k, (ax, term) in enumerate(zip(axes.flat, terms, strict=False)):
+        own = periods.iloc[k :: len(terms)]
+        half = quantile(0.95) * own.se
+        lower, ratio, upper = (np.exp((own.coef + h).clip(-50, 50)) for h in (-half, 0, half))
+        spans = np.abs([own.time - own.start, own.end - own.time])
+        ax.errorbar(own.time, ratio, [ratio - lower, upper - ratio], spans, "o", ms=4, lw=1)
+        ax.axhline(np.exp(np.clip(fit.coef[k], -50, 50)), color="0.3", linestyle="--", lw=1)
+        ax.set_title(term, parse_math=False, size="medium")
+        ax.set_yscale("log")
+        _plain_ticks(ax)
+    for ax in axes.flat[len(terms) :]:
+        ax.remove()
+    figure.suptitle(
+        f"By period with 95% intervals, and overall (dashed): {fit.method.name} likelihood",
+        size="small",
+    )
+    figure.supxlabel("time", size="medium")
+    figure.supylabel(fit.method.ratio, size="medium")
+    return figure
+
+
+def _plain_ticks(ax: Axes) -> None:
+    """A logarithmic axis labelled 0.5, 1, 2, and not in powers of ten."""
+    low, high = ax.get_ylim()
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    ax.yaxis.set(
+        major_locator=MaxNLocator(5) if high < 6 * low else LogLocator(subs=steps),
+        major_formatter=FuncFormatter(lambda value, _: f"{value:g}"),
+        minor_locator=NullLocator(),
+    )

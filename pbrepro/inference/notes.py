@@ -1,0 +1,56 @@
+"""What a reader of a fit should be told."""
+
+import numpy as np
+
+from pbrepro.kernels.risksets import RiskSets
+from pbrepro.newton import Estimate
+from pbrepro.tables.columns import some
+from pbrepro.tables.sample import Sample
+from pbrepro.ties.method import Doubt, Method
+
+THIN = 5  # a risk set this small, before later ones four times as large, distorts the curves
+
+
+def runaway(sample: Sample, risk: RiskSets, estimate: Estimate) -> str:
+    if estimate.converged:
+        return ""
+    last = estimate.last_step if estimate.drift is None else estimate.drift
+    spread = np.linalg.norm(np.linalg.inv(risk.basis), axis=0)
+    moving = np.abs(risk.basis @ last) * spread
+    names = some(sample.terms[~(moving < moving.max() / (1e3 if estimate.drift is None else 10))])
+    stand_in = f" The numbers shown are from {estimate.stand_in}, which this method starts from."
+    return (
+        f"The fit did not converge: the coefficient of {names} does not settle and may be "
+        "infinite, as when a covariate separates early failures from the rest. Leave it out, "
+        'merge rare categories, or use ties="marginal" with firth=True.'
+    ) + stand_in * bool(estimate.stand_in)
+
+
+def unreliable(sample: Sample, method: Method, doubt: Doubt | None) -> str:
+    if doubt is None:
+        return ""
+    return (
+        f'ties="{method.name}" is unreliable here for {some(sample.terms[doubt.terms])}: '
+        f"{doubt.cause}. The estimate may be off, or its interval too short. Use {doubt.call}."
+    )
+
+
+def thin_start(sample: Sample) -> str:
+    """With late entry, an event among the first few entrants drags down every later prediction."""
+    risk = sample.risk
+    if sample.arrays.entry is None:
+        return ""
+    size = risk.survivors + risk.failures
+    # Each stratum is lifted above all that follow it, so one running maximum serves them all.
+    lift = (risk.strata[-1] - risk.strata) * (size.max() + 1)
+    later = np.append(np.maximum.accumulate((size + lift)[::-1])[-2::-1], 0) - lift
+    thin = (later > 0) & ((risk.survivors == 0) | (size <= THIN) & (later >= 4 * size))
+    if not thin.any():
+        return ""
+    j = np.flatnonzero(thin)[risk.times[thin].argmax()]
+    return (
+        f"Only {size[j]:.0f} {'was' if size[j] == 1 else 'were'} at risk at time "
+        f"{risk.times[j]:.6g}, before others entered, so curves from the start fall steeply or to "
+        "zero there. The coefficients do not suffer. To predict, pass since= with that time or a "
+        "later one."
+    )

@@ -1,0 +1,95 @@
+"""What every piece of inference starts from: a sample, a method and its estimate."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pbrepro.errors import InputError
+from pbrepro.kernels.origins import risk_sets
+from pbrepro.kernels.parts import Parts
+from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.newton import Objective
+from pbrepro.tables.columns import some
+from pbrepro.tables.sample import Sample
+from pbrepro.ties import Method
+from pbrepro.ties.dropout import WithDropouts
+
+
+def prepared(sample: Sample, method: Method) -> tuple[RiskSets, Method]:
+    """The risk sets to fit, and the method that fits them: another only if there are dropouts."""
+    marks = sample.arrays.dropout
+    if marks is None or not marks.any():
+        return sample.risk, method
+    return risk_sets(sample.arrays), WithDropouts()
+
+
+class Solution(NamedTuple):
+    sample: Sample
+    risk: RiskSets  # the sample's, or with dropouts the ones that hold them too
+    method: Method  # the one that fits `risk`
+    variance: str
+    firth: bool
+    converged: bool
+    loglik: float | None
+    coef: Array  # in the caller's units, as is `cov`
+    cov: Array
+
+    @property
+    def beta(self) -> Array:
+        """The estimate in the coordinates of `risk`."""
+        return np.linalg.solve(self.risk.basis, self.coef)
+
+    @property
+    def objective(self) -> Objective:
+        return self.method.objective(self.risk, self.firth)
+
+    @property
+    def trusts_likelihood(self) -> bool:
+        """A sandwich variance says that the likelihood's own spread is not to be believed."""
+        return self.loglik is not None and self.variance in ("model", "observed")
+
+    def whitened(self, coef: ArrayLike) -> Array:
+        """A caller's coefficients in the coordinates of `risk`."""
+        terms = self.sample.terms
+        if isinstance(coef, pd.Series | dict):
+            coef = pd.Series(coef).reindex(terms)
+        values = np.atleast_1d(np.asarray(coef, float))
+        if values.shape != self.coef.shape or not np.isfinite(values).all():
+            raise InputError(f"Give one finite coefficient for each of {some(terms)}.")
+        return np.linalg.solve(self.risk.basis, values)
+
+    def unwhitened(self, covariates: Array) -> Array:
+        """Rows of differences in `risk.x`, such as scores, in the caller's units."""
+        return covariates @ np.linalg.inv(self.risk.basis)
+
+    def maximum(self) -> float:
+        if self.loglik is None:
+            raise InputError(f"This fit by {self.method.title} has no likelihood. Use wald_test.")
+        return self.loglik
+
+    def loglik_at(self, coef: ArrayLike) -> float:
+        self.maximum()
+        with np.errstate(all="ignore"):
+            loglik = self.objective(self.whitened(coef)).loglik
+        if loglik is None or np.isnan(loglik):
+            raise InputError("At these coefficients the risk scores are beyond floating point.")
+        return float(loglik)
+
+    def parts(self, purpose: str) -> Parts:
+        self.require(self.method.has_parts, purpose)
+        return self.method.parts(self.risk, self.beta)
+
+    def require(self, offered: bool, purpose: str) -> None:
+        """Refuse what this method does not offer, and anything from a fit that did not converge."""
+        if not offered:
+            raise InputError(
+                f'A fit with ties="{self.method.name}" has no {purpose}. Refit with '
+                'ties="marginal", which has.'
+            )
+        if not self.converged:
+            raise InputError(
+                f"This fit did not converge, so it has no {purpose}. Leave out the term that its "
+                'notes name, or refit with ties="marginal", firth=True.'
+            )

@@ -1,0 +1,98 @@
+"""Running sums over risk sets that never subtract, although rows may enter late.
+
+Risk scores can span 20 orders of magnitude, so taking a late entrant out of a running sum would
+lose the small ones. The rows are therefore put in bundles, each with a *pivot*: a time that all
+its rows survive. Going away from the pivot, forward or back, a bundle's risk set only shrinks. So
+one running sum from each end, in to the pivot, gives every total.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pbrepro.kernels.jit import kernel
+
+Array = NDArray[Any]
+
+
+class Bundles(NamedTuple):
+    first: Array  # by row: it survives the times first <= j < stop
+    stop: Array
+    rows: Array  # the rows that survive any time, bundle by bundle
+    edges: Array  # bundle b is rows[edges[b] : edges[b + 1]]
+    left: Array  # by bundle: its rows survive among the times left <= j < right
+    pivot: Array
+    right: Array
+
+
+def bundle(first: Array, stop: Array, opening: Array) -> Bundles:
+    """Group the rows. `opening` is the first time of each row's stratum.
+
+    The pivot is that time where the row survives it. Otherwise it is the row's time with the most
+    trailing zero bits, which many rows share, so that bundles are few.
+    """
+    rows = (first < stop).nonzero()[0]
+    if first is opening and not first[-1] and len(rows):  # one stratum, and no late entry
+        return Bundles(first, stop, rows, np.array([0, len(rows)]), first[:1], first[:1], stop[-1:])
+    pivot = first[rows]
+    if first is not opening:
+        last = stop[rows] - 1
+        bit = np.frexp((pivot - 1) ^ last)[1] - 1
+        pivot = np.where(pivot == opening[rows], pivot, last >> bit << bit)
+        order = pivot.argsort(kind="stable")
+        rows, pivot = rows[order], pivot[order]
+    new = np.ones(len(rows) + 1, bool)
+    new[1:-1] = pivot[1:] != pivot[:-1]
+    edges = new.nonzero()[0]
+    left = np.minimum.reduceat(first[rows], edges[:-1])
+    return Bundles(first, stop, rows, edges, left, pivot[edges[:-1]], stop[rows[edges[1:] - 1]])
+
+
+@kernel
+def spread(bundles: Bundles, values: Array, x: Array, sums: Array, scratch: Array) -> None:
+    """Add each row's `values` and `values * x` to `sums` at every time that it survives.
+
+    `scratch` is zero, and may be `sums` itself where no two bundles share a time.
+    """
+    width = x.shape[1] + 1
+    total, part = sums.reshape(-1), scratch.reshape(-1)
+    for b in range(len(bundles.pivot)):
+        for k in range(bundles.edges[b], bundles.edges[b + 1]):
+            i = bundles.rows[k]
+            value, first, last = values[i], bundles.first[i], bundles.stop[i] - 1
+            scratch[last, 0] += value
+            for a in range(1, width):
+                scratch[last, a] += value * x[i, a - 1]
+            if first < bundles.pivot[b]:
+                scratch[first, 0] += value
+                for a in range(1, width):
+                    scratch[first, a] += value * x[i, a - 1]
+        left, pivot = bundles.left[b] * width, bundles.pivot[b] * width
+        right = bundles.right[b] * width
+        for k in range(right - 1, pivot + width - 1, -1):
+            part[k - width] += part[k]
+        for k in range(left, pivot - width):
+            part[k + width] += part[k]
+        if scratch is not sums:
+            for k in range(left, right):
+                total[k] += part[k]
+                part[k] = 0.0
+
+
+@kernel
+def gather(bundles: Bundles, values: Array, sums: Array, scratch: Array) -> None:
+    """Set each row's entry of `sums` to the total of `values` over the times that it survives."""
+    for b in range(len(bundles.pivot)):
+        pivot = bundles.pivot[b]
+        before = after = 0.0
+        for j in range(pivot - 1, bundles.left[b] - 1, -1):
+            before += values[j]
+            scratch[j] = before
+        for j in range(pivot, bundles.right[b]):
+            after += values[j]
+            scratch[j] = after
+        for k in range(bundles.edges[b], bundles.edges[b + 1]):
+            i = bundles.rows[k]
+            first = bundles.first[i]
+            sums[i] = scratch[bundles.stop[i] - 1] + (scratch[first] if first < pivot else 0.0)

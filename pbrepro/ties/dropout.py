@@ -1,0 +1,90 @@
+"""Grouped-data maximum likelihood, for subjects who may leave inside an interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pbrepro.kernels.competing import Competing
+from pbrepro.kernels.parts import Parts
+from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.newton import Estimate, Objective, Point, newton, newton_within
+from pbrepro.ties.cloglog import Cloglog
+
+#: γ runs off when few drop out, or none in an arm, while β settles. A wall keeps the length of γ
+#: near this many log hazard ratios per standard deviation, and is exactly zero inside it.
+WALL = 15.0
+RIDGE = 1e-9  # added to γ's information, so that a direction which no dropout informs is harmless
+
+
+@dataclass(frozen=True)
+class WithDropouts(Cloglog):
+    """The likelihood for grouped competing risks, with dropping out as the second cause.
+
+    In interval j a subject has the rates u = λ_j exp(xβ) and m = μ_j exp(xγ), and z = u + m. It
+    stays with chance exp(-z), and otherwise leaves by each cause in proportion to its rate.
+    To the rest of the package it is a likelihood for β alone, with γ profiled out.
+    """
+
+    title = "grouped-data maximum likelihood, allowing for dropouts"
+
+    def likelihood(self, risk: RiskSets) -> Objective:
+        return lambda beta: _for_beta(_best_gamma(risk, beta).point)
+
+    def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
+        p = risk.x.shape[1]
+        joint = newton(_joint(risk), np.zeros(2 * p))
+        trace = joint.trace
+        if not joint.converged:  # it may be only γ that has not settled
+            joint = newton_within(_joint(risk), joint.beta, np.eye(2 * p)[:, :p])
+            trace = trace + joint.trace[1:]
+        risk.memo["dropout"] = joint
+        steps = [theta[:p] for theta in trace]
+        return Estimate(joint.beta[:p], _for_beta(joint.point), joint.converged, steps)
+
+    def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
+        return Competing(risk, _best_gamma(risk, estimate.beta).beta).hazard
+
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        best, p = _best_gamma(risk, beta), len(beta)
+        return Competing(risk, best.beta).parts(best.point.information[p:, p:])
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        theta = _best_gamma(risk, beta).beta
+        return Competing(risk, theta, weights).point
+
+
+def _joint(risk: RiskSets) -> Objective:
+    def objective(theta: Array) -> Point:
+        (loglik, score, information), p = Competing(risk, theta).point, len(theta) // 2
+        information[p:, p:] += RIDGE * np.eye(p)
+        if (length := np.linalg.norm(theta[p:])) <= WALL:
+            return Point(loglik, score, information)
+        excess, outward = length - WALL, theta[p:] / length
+        along = np.outer(outward, outward)
+        score[p:] -= excess**2 * outward
+        information[p:, p:] += 2 * excess * along + excess**2 / length * (np.eye(p) - along)
+        return Point((loglik or 0.0) - excess**3 / 3, score, information)
+
+    return objective
+
+
+def _best_gamma(risk: RiskSets, beta: Array) -> Estimate:
+    """The joint estimate with β held fixed."""
+    known, p = risk.memo.get("dropout"), len(beta)
+    if known and np.allclose(known.beta[:p], beta, rtol=1e-12, atol=1e-14):
+        return known
+    start = np.append(beta, known.beta[p:] if known else np.zeros(p))
+    found = newton_within(_joint(risk), start, np.eye(2 * p)[:, p:])
+    risk.memo.setdefault("dropout", found)
+    return found
+
+
+def _for_beta(joint: Point) -> Point:
+    """β's score and information once γ is profiled out."""
+    loglik, score, information = joint
+    p = len(score) // 2
+    if not np.isfinite(information).all():
+        return Point(np.nan, score[:p], information[:p, :p])
+    follows = np.linalg.solve(information[p:, p:], information[p:, :p])
+    left = information[:p, :p] - information[:p, p:] @ follows
+    return Point(loglik, score[:p] - score[p:] @ follows, (left + left.T) / 2)
