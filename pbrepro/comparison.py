@@ -185,15 +185,12 @@ def _allow_for_dropouts(sample: Sample, variance: str) -> Dropouts | None:
     """
     arrays, stated = sample.arrays, sample.roles.dropout is not False
     if not stated:
-        marks = ~arrays.event & (arrays.time < arrays.time.max())
-        stratum = 0 if arrays.stratum is None else arrays.stratum
-        interval = arrays.time + 1j * stratum
-        if not np.isin(interval[marks], sample.risk.times + 1j * sample.risk.strata).any():
+        if not _censored_among_events(sample):
             return None
         if arrays.entry is not None:
             call = 'ties="cloglog", dropout="name", naming a column that marks the rows that did'
             return Dropouts(call, None, "With entry, they may be only pieces of longer records.")
-        sample = _remarked(sample, True, marks)
+        sample = _remarked(sample, True, ~arrays.event & (arrays.time < arrays.time.max()))
     who = sample.roles.dropout
     call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
     try:
@@ -203,6 +200,19 @@ def _allow_for_dropouts(sample: Sample, variance: str) -> Dropouts | None:
     if not fit.converged:
         return Dropouts(call, None, "The fit that allows for dropouts did not converge.")
     return Dropouts(call, fit, stated=stated)
+
+
+def _censored_among_events(sample: Sample) -> bool:
+    """Whether a row is censored at an event time, before the table's last, in its own stratum.
+
+    A stratum with one time for all its rows is a matched set, which nobody can leave.
+    """
+    arrays, risk = sample.arrays, sample.risk
+    rows = ~arrays.event & (arrays.time < arrays.time.max())
+    stratum = np.zeros(len(rows), int) if arrays.stratum is None else arrays.stratum
+    if arrays.stratum is not None:
+        rows &= (pd.Series(arrays.time).groupby(stratum).transform("nunique") > 1).to_numpy()
+    return bool(np.isin((arrays.time + 1j * stratum)[rows], risk.times + 1j * risk.strata).any())
 
 
 def _remarked(sample: Sample, dropout: bool, marks: Array | None) -> Sample:

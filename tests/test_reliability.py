@@ -31,6 +31,8 @@ def test_matched_pairs():
     comparison = pbrepro.compare(**model)
     assert comparison.ties.largest_share == 0.5
     assert "discrete" in comparison.advice
+    nested = pbrepro.compare(model.pop("data").assign(time=lambda d: d.set), **model)
+    assert nested.dropout is None
 
 
 def test_a_category_of_one_patient():

@@ -110,7 +110,7 @@ def _on_ties(fits: dict[str, Fit], tied: bool, dropout: Fit | None = None) -> st
     if dropout is not None:
         nearest = {name: min(value, gap(fits[name], dropout)) for name, value in nearest.items()}
         furthest = {name: max(value, gap(fits[name], dropout)) for name, value in furthest.items()}
-    if max(furthest.values()) < SMALL_GAP:
+    if max(furthest.values()) < SMALL_GAP and not any(fit._caution for fit in fits.values()):
         return (
             f"The choice hardly matters among {', '.join(fits)}: each is within {SMALL_GAP} "
             f"standard errors of marginal{' and of the dropout fit' * (dropout is not None)}. "
