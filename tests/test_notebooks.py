@@ -12,7 +12,7 @@ import pytest
 from common import ROOT
 
 from pbrepro.studies import report
-from pbrepro.studies.reproduce import read_source
+from pbrepro.studies.execute import read_source
 from pbrepro.studies.scorecard import scorecard
 from pbrepro.studies.store import Store
 
@@ -49,13 +49,20 @@ def test_the_pair_agrees_and_every_cell_was_run(source):
 
 
 @each_notebook
-def test_solutions(source):
-    cells = read_source(source).cells
-    solutions = python_blocks(cells[-1].source)
+def test_the_solutions_check_themselves(source):
+    """notebooks/conftest.py runs them."""
+    solutions = python_blocks(read_source(source).cells[-1].source)
     assert 2 <= len(solutions) <= 4
     assert all("assert" in solution for solution in solutions)
-    code = [cell.source for cell in cells if cell.cell_type == "code"]
-    run_python("\n".join(code + solutions), source.parent)
+
+
+@each_notebook
+def test_every_figure_has_alt_text(source):
+    cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    figures = [output for output in outputs if "image/png" in output.get("data", {})]
+    alts = [figure.metadata.get("image/png", {}).get("alt", "") for figure in figures]
+    assert min(len(alt.split()) for alt in alts) >= 5, "Show it with store.figure(..., alt=...)"
 
 
 def test_the_template_takes_a_file(tmp_path, gehan):

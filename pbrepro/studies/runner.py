@@ -3,10 +3,12 @@
 import hashlib
 import inspect
 import json
+import os
 import shutil
 import sys
+import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
@@ -93,34 +95,52 @@ CODE = digest(
 
 
 def run(
-    study: Study, checkpoints: Path, *, jobs: int = -1, scheduler: str | None = None,
+    study: Study,
+    checkpoints: Path,
+    *,
+    jobs: int = -1,
+    scheduler: str | None = None,
+    costs: Sequence[float] | None = None,
     clear: bool = True,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     """One row for each cell, label and statistic, whatever the workers and their order.
 
     Each finished cell is saved under `checkpoints`, keyed by the code and the whole study, so
     that an interrupted run resumes. They are cleared at the end, unless the caller will do so.
+    Given each cell's cost, the slowest start first, so that no core waits long for the last.
     """
     folder, fingerprint = checkpoints / study.name, _fingerprint(study)
     paths = [folder / f"{fingerprint}-{k}.json" for k in range(len(study.cells))]
     waiting = [k for k, path in enumerate(paths) if not path.exists()]
-    # A mixed order makes the time left a fair estimate, although cells differ in cost.
-    waiting.sort(key=lambda k: digest(str(k)))
-    task = partial(_task, study, CODE)
-    finished = _on_cluster(task, waiting, scheduler) if scheduler else _here(task, waiting, jobs)
-    done = len(paths) - len(waiting)
-    for k, rows in tqdm(finished, study.name, len(paths), initial=done, unit="cell", smoothing=0):
-        write(paths[k], json.dumps(rows))
+    if costs:
+        waiting.sort(key=costs.__getitem__, reverse=True)
+    finished, done = each_cell(study, waiting, jobs, scheduler), len(paths) - len(waiting)
+    for one in tqdm(finished, study.name, len(paths), initial=done, unit="cell", smoothing=0):
+        write(paths[one.number], json.dumps(one.rows))
     table = pd.DataFrame([row for path in paths for row in json.loads(path.read_text("utf-8"))])
     if clear:
         shutil.rmtree(folder)
     return table
 
 
+class Finished(NamedTuple):
+    number: int  # the cell's place in its study
+    rows: list[Row]
+    seconds: float
+
+
+def each_cell(
+    study: Study, numbers: Iterable[int], jobs: int, scheduler: str | None = None
+) -> Iterator[Finished]:
+    """Simulate the cells with these numbers, and yield each as it finishes."""
+    task, cells = partial(_task, study, CODE), list(numbers)
+    return _on_cluster(task, cells, scheduler) if scheduler else _here(task, cells, jobs)
+
+
 def write(path: Path, content: str | bytes) -> None:
     """Replace a file in one step, so that an interruption leaves the old one whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.part")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     draft.write_bytes(content.encode() if isinstance(content, str) else content)
     draft.replace(path)
 
@@ -135,13 +155,15 @@ def _fingerprint(study: Study) -> str:
     return digest(CODE, settings, pickled, *sources)[:20]
 
 
-def _task(study: Study, code: str, k: int) -> tuple[int, list[Row]]:
+def _task(study: Study, code: str, k: int) -> Finished:
     if code != CODE:
         raise RuntimeError(
             "A worker runs other code than the study was started with. Install the same pbrepro, "
             "numba, numpy, pandas and scipy everywhere, and restart after an edit."
         )
-    return k, study.simulate(study.cells[k])
+    start = time.process_time()
+    rows = study.simulate(study.cells[k])
+    return Finished(k, rows, time.process_time() - start)
 
 
 def _here(task: Callable[[int], Any], cells: list[int], jobs: int) -> Iterator[Any]:

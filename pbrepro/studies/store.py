@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pbrepro.studies.runner import Study, digest, run, write
+from pbrepro.studies.runner import Finished, Row, Study, digest, each_cell, run, write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MODES = ("read", "refresh", "full", "quick")
-QUICK = 20  # a quick run has this many times fewer replicates
+QUICK = 100  # a quick run has this many times fewer replicates
 PROBE = 4  # replicates of every cell that are recomputed to check a stored study
 SAVED_DPI, SHOWN_DPI = 130, 90  # a figure has pixels to spare, for a reader who enlarges it
 RESULT = ["value", "mcse", "replicates", "failed"]
@@ -52,6 +52,7 @@ class Store:
         self.mode, self.scheduler, self.root = mode, scheduler, root or _repository()
         self.output = self.root / "build" / "quick" if mode == "quick" else self.root
         self.checkpoints = self.root / "build" / "resume" / mode
+        self.written: set[str] = set()  # these are read from `output`, and the rest from `root`
 
     def published(self, name: str) -> pd.DataFrame:
         """A printed table. Its `value` stays text, to keep the digits that were printed."""
@@ -63,13 +64,13 @@ class Store:
     def simulated(self, study: Study) -> pd.DataFrame:
         """A study's results: run now, or stored and shown to belong to today's code."""
         if self.mode == "quick":
-            study = replace(study, replicates=max(study.replicates // QUICK, PROBE))
-        if self.mode in ("full", "quick"):
-            # A run of several notebooks keeps its checkpoints until the last one ends.
-            alone = "PBREPRO_KEEP_CHECKPOINTS" not in os.environ
-            table = run(study, self.checkpoints, scheduler=self.scheduler, clear=alone)
-            self._write(f"{study.name}.csv", _as_csv(table))
-            self._write(f"seals/{study.name}.json", json.dumps(self._seal(study), indent=1) + "\n")
+            # One core, since a quick run gives each core a notebook, and workers are slow to start.
+            self._run(replace(study, replicates=max(study.replicates // QUICK, PROBE)), jobs=1)
+        elif self.mode == "full":
+            probes = _probe(study, jobs=-1)
+            self._run(study, jobs=-1, costs=[cell.seconds for cell in probes])
+            seal = json.dumps(self._seal(study, probes), indent=1)
+            self._write(f"seals/{study.name}.json", seal + "\n")
         else:
             self._check(study)
         return self.read(study.name)
@@ -108,35 +109,50 @@ class Store:
             raise AssertionError("The text claims something that the results do not show.")
 
     def _path(self, file: str) -> Path:
-        written = self.output / "data" / "results" / file
-        return written if written.exists() else self.root / "data" / "results" / file
+        return (self.output if file in self.written else self.root) / "data" / "results" / file
 
     def _write(self, file: str, text: str) -> None:
-        write(self.output / "data" / "results" / file, text)
+        self.written.add(file)
+        write(self._path(file), text)
 
-    def _seal(self, study: Study) -> dict:
+    def _run(self, study: Study, jobs: int, costs: list[float] | None = None) -> None:
+        # A run of several notebooks keeps its checkpoints until the last one ends.
+        alone = "PBREPRO_KEEP_CHECKPOINTS" not in os.environ
+        table = run(
+            study, self.checkpoints, jobs=jobs, scheduler=self.scheduler, costs=costs, clear=alone
+        )
+        self._write(f"{study.name}.csv", _as_csv(table))
+
+    def _seal(self, study: Study, probes: list[Finished]) -> dict:
         """The file's hash, and for each cell a number that sums up its first few replicates."""
-        slice_, probes = replace(study, replicates=PROBE), []
-        for cell in study.cells:
-            numbers = [[row["value"], row["mcse"], row["failed"]] for row in slice_.simulate(cell)]
-            weights = np.linspace(1, 2, np.size(numbers))  # so that a swap shows too
-            probes.append(float(f"{np.nansum(weights * np.abs(numbers).ravel()):.11g}"))
         return {
             "settings": digest(repr((study.cells, study.replicates, study.labels))),
             "file": digest(self._path(f"{study.name}.csv").read_text("utf-8")),
-            "probes": probes,
+            "probes": [_checksum(cell.rows) for cell in probes],
         }
 
     def _check(self, study: Study) -> None:
         if not self._path(seal := f"seals/{study.name}.json").exists():
             raise StaleResultError(study.name, "has not been computed")
-        stored, fresh = json.loads(self._path(seal).read_text("utf-8")), self._seal(study)
+        stored = json.loads(self._path(seal).read_text("utf-8"))
+        fresh = self._seal(study, _probe(study, jobs=1))
         if stored["file"] != fresh["file"]:
             raise StaleResultError(study.name, "was changed after it was computed")
         if stored["settings"] != fresh["settings"]:
             raise StaleResultError(study.name, "was computed with other settings")
         if not np.allclose(stored["probes"], fresh["probes"], rtol=1e-7, atol=0):
             raise StaleResultError(study.name, "is not what today's code gives")
+
+
+def _probe(study: Study, jobs: int) -> list[Finished]:
+    """The first few replicates of every cell, in the cells' order."""
+    return sorted(each_cell(replace(study, replicates=PROBE), range(len(study.cells)), jobs))
+
+
+def _checksum(rows: list[Row]) -> float:
+    numbers = np.abs([[row["value"], row["mcse"], row["failed"]] for row in rows]).ravel()
+    weights = np.linspace(1, 2, len(numbers))  # so that a swap shows too
+    return float(f"{np.nansum(weights * numbers):.11g}")
 
 
 def _display(png: bytes, alt: str) -> None:
