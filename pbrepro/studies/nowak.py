@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pbrepro import Fit, datasets, fit, pseudo_complete, read_table
-from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import RiskSets
 from pbrepro.pseudo import within_classes
 from pbrepro.simulate import Draw, Nowak
 from pbrepro.studies.measures import Measures, Outcome, mean, root, variance
 from pbrepro.studies.runner import Cell, Study, grid
+from pbrepro.studies.store import Store
 from pbrepro.ties import Efron
 
 QUANTILES = (0, 2.5, 25, 50, 75, 97.5, 100)
@@ -25,43 +26,70 @@ KEYS = {
     4: ("method", "term", "quantity"),
 }
 INTERVALS = ["0-20", "20-40", "40-50", "50-65", "65-80", "80-95", "over 95"]
+RUNS = 5_000  # of Example 1, and the only number of runs that the paper states
+#: Example 3's twenty equal classes. Section 2 starts the first class at 0 and leaves each open on
+#: the right, so the last must end above the longest time, 999 days.
+DAYS = tuple(range(0, 1001, 50))
 
 
-def fit_given(design: Nowak, x: Array, rng: np.random.Generator) -> Array:
-    """The estimates from a pseudo-complete sample with these covariates; NaN if they run away."""
-    return _restored(design, design.draw_given(x, rng), rng)
-
-
-def _restored(design: Nowak, draw: Draw, rng: np.random.Generator) -> Array:
+def _restored_fit(design: Nowak, draw: Draw, rng: np.random.Generator) -> dict[int, Outcome | None]:
+    """Each coefficient from a pseudo-complete sample, or None if the fit does not converge."""
     risk = RiskSets(within_classes(draw.time, design.breaks, 1.0, rng), draw.event, draw.x)
     estimate = Efron().estimate(risk)
-    return risk.basis @ estimate.beta * (1 if estimate.converged else np.nan)
-
-
-def restored_fit(design: Nowak, rng: np.random.Generator) -> dict[int, Outcome | None]:
-    coefs = _restored(design, design.draw(rng), rng)
     return {
-        k: None if np.isnan(coef) else {"coef": coef, "true": true}
-        for k, coef, true in zip((1, 2, 3), coefs, design.beta, strict=True)
+        component: {"coef": coef, "true": true} if estimate.converged else None
+        for component, coef, true in zip(
+            (1, 2, 3), risk.basis @ estimate.beta, design.beta, strict=True
+        )
     }
 
 
-def ratio_and_sd(design: Nowak, fits: pd.DataFrame) -> Measures:
+def restored_fit(design: Nowak, rng: np.random.Generator) -> dict[int, Outcome | None]:
+    return _restored_fit(design, design.draw(rng), rng)
+
+
+def fixed_covariate_fits(seed: int, rng: np.random.Generator) -> dict[tuple, Outcome | None]:
+    """Table 1's eight exponential cells, with new times but always the covariates of `seed`."""
+    x = np.random.default_rng(seed).standard_exponential((Nowak.n, 3))
+    return {
+        (design.k, design.baseline, component): outcome
+        for _, design in _EXPONENTIAL
+        for component, outcome in _restored_fit(design, design.draw_given(x, rng), rng).items()
+    }
+
+
+def ratio_and_sd(design: Any, fits: pd.DataFrame) -> Measures:
     """The printed ratios are the truth over the mean estimate, not the reverse."""
     scale, mcse = mean(fits.coef / fits.true)
     return {"ratio": (1 / scale, mcse / scale**2), "sd": root(*variance(fits.coef))}
 
 
 _LEVELS: dict[str, list] = {"k": [2, 5, 15, 20], "baseline": ["sqrt", "square"]}
+_EXPONENTIAL = grid(Nowak, covariates=["exponential"], **_LEVELS)
 GRID = Study(
-    "nowak_grid", grid(Nowak, covariates=["normal", "exponential"], **_LEVELS), 5_000,
-    restored_fit, ratio_and_sd, ("component",),
-)  # fmt: skip
+    "nowak_grid",
+    grid(Nowak, covariates=["normal", "exponential"], **_LEVELS),
+    RUNS,
+    restored_fit,
+    ratio_and_sd,
+    ("component",),
+)
 CORRELATED = Study(
     "nowak_correlated",
-    grid(Nowak, covariates=["normal"], correlation=[0.5, CORRELATION], **_LEVELS), 5_000,
-    restored_fit, ratio_and_sd, ("component",),
-)  # fmt: skip
+    grid(Nowak, covariates=["normal"], correlation=[0.5, CORRELATION], **_LEVELS),
+    RUNS,
+    restored_fit,
+    ratio_and_sd,
+    ("component",),
+)
+FIXED_COVARIATES = Study(
+    "nowak_fixed_covariates",
+    [Cell({"covariate_seed": seed}, seed) for seed in range(20)],
+    200,
+    fixed_covariate_fits,
+    ratio_and_sd,
+    ("k", "baseline", "component"),
+)
 
 
 def _one_draw(
@@ -75,9 +103,11 @@ def _spread(design: Any, draws: pd.DataFrame) -> Measures:
     return {"mean": mean(draws.value)} | quantiles
 
 
-def _draws(name: str, result: Callable, labels: tuple[str, ...], data: Any = None) -> Study:
-    """A result that is printed for one random draw, over 1,000 draws."""
-    return Study(name, [Cell({}, data)], 1_000, partial(_one_draw, result), _spread, labels)
+def _draws(
+    name: str, result: Callable, labels: tuple[str, ...], data: Any = None, draws: int = 1_000
+) -> Study:
+    """The mean and quantiles of a result over many pseudo-complete samples of one data set."""
+    return Study(name, [Cell({}, data)], draws, partial(_one_draw, result), _spread, labels)
 
 
 def combined(exact: pd.Series, draws: pd.DataFrame) -> pd.DataFrame:
@@ -137,15 +167,27 @@ def veteran() -> pd.DataFrame:
     )
 
 
-def table3(_: None = None, rng: np.random.Generator | None = None) -> pd.Series:
-    """The complete sample, or with `rng` a pseudo-complete one from twenty equal classes."""
-    data = veteran()
-    if rng is not None:
-        data = pseudo_complete(data, breaks=np.linspace(1, 999 + 1e-6, 21), seed=rng)
+def _table3_half(data: pd.DataFrame, sample: str) -> pd.Series:
     table = _converged(fit(data, ties="efron")).summary
     table = table.assign(scaled=table.coef / np.linalg.norm(table.coef))[["coef", "scaled", "p"]]
-    sample = "complete" if rng is None else "pseudo"
     return _labelled(table.stack(), sample, KEYS[3])
+
+
+def table3_pseudo(breaks: tuple[float, ...], rng: np.random.Generator) -> pd.Series:
+    return _table3_half(pseudo_complete(veteran(), breaks=breaks, seed=rng), "pseudo")
+
+
+def table3(draws: pd.DataFrame) -> pd.DataFrame:
+    """The complete sample's results, and the averages over the pseudo-complete `draws`.
+
+    The printed scaled column is the printed averages over their norm, so ours is too. To first
+    order its error is that of the average of the scaled draws, which is kept.
+    """
+    table = combined(_table3_half(veteran(), "complete"), draws).reset_index(drop=True)
+    pseudo = table["sample"] == "pseudo"
+    coef = table.value[pseudo & (table.statistic == "coef")].to_numpy()
+    table.loc[pseudo & (table.statistic == "scaled"), "value"] = coef / np.linalg.norm(coef)
+    return table
 
 
 def hmohiv() -> pd.DataFrame | None:
@@ -174,5 +216,25 @@ def table4_draws(data: pd.DataFrame) -> Study:
     return _draws("nowak_table4_draws", table4_random, KEYS[4], columns)
 
 
+def check_table4(store: Store) -> None:
+    """Recompute or check the stored Table 4, as the store's mode says, if its data are at hand.
+
+    Nothing is shown, and a quick run only checks, so that the data leave no trace in any output.
+    """
+    if (data := hmohiv()) is None:
+        return
+    if store.mode == "quick":
+        store = Store("read", root=store.root)
+    store.answer("nowak_table4", combined(table4_exact(data), store.simulated(table4_draws(data))))
+
+
 TABLE2_DRAWS = _draws("nowak_table2_draws", table2_cox, KEYS[2])
-TABLE3_DRAWS = _draws("nowak_table3_draws", table3, KEYS[3])
+TABLE3_DRAWS = _draws("nowak_table3_draws", table3_pseudo, KEYS[3], DAYS)
+#: The other reading of Example 3: classes that span the observed times, from 1 to 999 days.
+TABLE3_FROM_ONE = _draws(
+    "nowak_table3_from_one",
+    table3_pseudo,
+    KEYS[3],
+    tuple(np.linspace(1, 999.001, 21).tolist()),
+    100,
+)

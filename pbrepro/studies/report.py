@@ -7,8 +7,27 @@ from pathlib import Path
 import pandas as pd
 
 from pbrepro.studies.runner import write
-from pbrepro.studies.scorecard import counts, scorecard
+from pbrepro.studies.scorecard import VERDICTS, counts, scorecard
 from pbrepro.studies.store import Store
+from pbrepro.studies.vocabulary import WORDS
+
+#: The keys that say what was measured. The others say in which setting.
+QUANTITY = ("method", "source", "term", "component", "statistic")
+#: How a key's value reads in a phrase. Any other key reads "key = value".
+PHRASES = dict.fromkeys([*QUANTITY, "gender", "race"], "{}") | {
+    "tie_size": "ties of {}",
+    "covariate": "{} covariate",
+    "covariates": "{} covariates",
+    "beta": "β = {}",
+    "sigma_x": "σ = {}",
+    "tau": "τ = {}",
+    "k": "{} classes",
+    "baseline": "baseline {}",
+    "component": "coefficient {}",
+    "interval": "ages {}",
+    "sample": "{} sample",
+}
+VALUES = WORDS | {"sqrt": "√t", "square": "t²", "glm": "cloglog", "cox": "pseudo-complete"}
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -28,21 +47,64 @@ def filled(page: Path, **parts: str) -> str:
     return text
 
 
-def pages(root: Path, card: pd.DataFrame) -> dict[str, str]:
-    def tally(*by: str) -> str:
-        return markdown(counts(card, *by).reset_index().rename(columns=str.capitalize))
+def tally(card: pd.DataFrame, by: str) -> str:
+    """The verdicts counted in a phrase, since a column for each is too wide for a phone."""
 
-    folds, misses = [], card[card.verdict != "reproduced"].fillna({"cause": ""})
-    for (paper, number), rows in misses.groupby(["paper", "table"], sort=False):
-        digits = rows.printed.str.partition(".")[2].str.len() + 1
-        ours = [f"{value:z.{d}f}" for value, d in zip(rows.value, digits, strict=True)]
-        rows = rows.assign(ours=ours, z=rows.z.map("{:z.1f}".format).replace("nan", ""))
-        table = markdown(rows[["cell", "printed", "ours", "z", "verdict", "cause"]])
-        title = f"{paper}, Table {number}: {len(rows)} numbers"
-        folds.append(f"<details><summary>{title}</summary>\n\n{table}\n\n</details>")
+    def phrase(count: pd.Series) -> str:
+        if count.reproduced == count.printed:
+            return f"All {count.printed:,} reproduced"
+        rest = [f"{count[verdict]:,} {verdict}" for verdict in VERDICTS[1:] if count[verdict]]
+        return ", ".join([f"{count.reproduced:,} of {count.printed:,} reproduced", *rest])
+
+    phrases = counts(card, by).apply(phrase, axis=1)
+    return markdown(pd.DataFrame({by.capitalize(): phrases.index, "Its printed numbers": phrases}))
+
+
+def _phrase(key: str, value: str) -> str:
+    if key == "censoring":
+        return f"{float(value):.0%} censored" if float(value) else "no censoring"
+    return PHRASES.get(key, key + " = {}").format(VALUES.get(value, value))
+
+
+def _miss(row: pd.Series) -> dict[str, str]:
+    keys = dict(pair.split("=", 1) for pair in row.cell.split("; "))
+    phrases = {key: _phrase(key, value) for key, value in keys.items()}
+    digits = len(row.printed.partition(".")[2]) + (row.rule == "deterministic")
+    return {
+        "Setting": ", ".join(text for key, text in phrases.items() if key not in QUANTITY),
+        "Quantity": ", ".join(text for key, text in phrases.items() if key in QUANTITY),
+        "Printed": row.printed,
+        "Ours": _rounded(row.value, digits),
+        "z": _rounded(row.z, 1),
+        "Verdict": row.verdict,
+        "Ours with the cause": _rounded(row.explained_value, digits),
+    }
+
+
+def _rounded(value: float, digits: int) -> str:
+    return "" if pd.isna(value) else f"{value:z.{digits}f}"
+
+
+def _by_table(card: pd.DataFrame) -> pd.DataFrame:
+    return card.assign(table=card.paper + ", Table " + card.table.astype(str))
+
+
+def misses(card: pd.DataFrame) -> str:
+    """Every number that is not reproduced, in a folded list for each printed table."""
+    folds = []
+    for name, rows in _by_table(card[card.verdict != "reproduced"]).groupby("table", sort=False):
+        causes = rows.cause[rows.verdict == "explained"].unique()
+        parts = [f"<details><summary>{name}: {len(rows)} numbers</summary>"]
+        parts += [f"The cause: {cause}." for cause in causes]
+        parts += [markdown(pd.DataFrame([_miss(row) for _, row in rows.iterrows()])), "</details>"]
+        folds.append("\n\n".join(parts))
+    return "\n\n".join(folds)
+
+
+def pages(root: Path, card: pd.DataFrame) -> dict[str, str]:
     parts = {
-        "README.md": {"scorecard": tally("paper")},
-        "docs/scorecard.md": {"counts": tally("paper", "table"), "misses": "\n\n".join(folds)},
+        "README.md": {"scorecard": tally(card, "paper")},
+        "docs/scorecard.md": {"counts": tally(_by_table(card), "table"), "misses": misses(card)},
     }
     return {page: filled(root / page, **texts) for page, texts in parts.items()}
 

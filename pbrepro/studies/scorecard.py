@@ -44,9 +44,9 @@ PRINTED = {
     "scheike2007_tables": Printed("Scheike and Sun", None, 1_000, _NOISE),
     "prentice2003_table1": Printed("Prentice and Kalbfleisch", 1, 10_000),
     "prentice2003_table3": Printed("Prentice and Kalbfleisch", 3),
-    "nowak_table1": Printed("Nowak", 1, 5_000, _CORRELATION),
+    "nowak_table1": Printed("Nowak", 1, nowak.RUNS, _CORRELATION),
     "nowak_table2": Printed("Nowak", 2),
-    "nowak_table3": Printed("Nowak", 3),
+    "nowak_table3": Printed("Nowak", 3, nowak.RUNS),  # averages, over an unstated number of draws
     "nowak_table4": Printed("Nowak", 4),
 }
 

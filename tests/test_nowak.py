@@ -1,0 +1,96 @@
+"""Nowak's examples: the readings that we chose, and the check of the stored Table 4."""
+
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from common import ROOT
+
+from pbrepro import InputError, pseudo_complete
+from pbrepro.studies import nowak
+from pbrepro.studies.store import StaleResultError, Store
+
+needs_hmohiv = pytest.mark.skipif(
+    not os.environ.get("PBREPRO_HMOHIV"), reason="PBREPRO_HMOHIV is not set"
+)
+
+
+@pytest.fixture
+def root(tmp_path):
+    for folder in "published", "results":
+        shutil.copytree(ROOT / "data" / folder, tmp_path / "data" / folder)
+    return tmp_path
+
+
+def contents(root):
+    return {path: path.read_bytes() for path in root.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("mode", ["read", "refresh", "full", "quick"])
+def test_without_its_data_table4_is_left_alone(root, mode, monkeypatch, capsys):
+    monkeypatch.delenv("PBREPRO_HMOHIV", raising=False)
+    before = contents(root)
+    nowak.check_table4(Store(mode, root=root))
+    assert contents(root) == before
+    assert capsys.readouterr() == ("", "")
+
+
+@needs_hmohiv
+@pytest.mark.parametrize("mode", ["read", "quick"])
+def test_with_its_data_table4_is_checked_without_a_trace(root, mode, capsys):
+    before = contents(root)
+    nowak.check_table4(Store(mode, root=root))
+    assert contents(root) == before
+    assert capsys.readouterr().out == ""
+    stored = root / "data" / "results" / "nowak_table4.csv"
+    stored.write_text(stored.read_text().replace("0.0976", "0.0977"))
+    with pytest.raises(StaleResultError, match=r"nowak_table4\.csv"):
+        nowak.check_table4(Store(mode, root=root))
+
+
+def test_other_data_do_not_pass_for_table4(root, gehan, monkeypatch):
+    other = gehan.rename(columns={"event": "censor", "treated": "drug"})
+    other.assign(age=other.index % 7).to_csv(root / "other.csv", index=False)
+    monkeypatch.setenv("PBREPRO_HMOHIV", str(root / "other.csv"))
+    with pytest.raises(StaleResultError, match="nowak_table4_draws"):
+        nowak.check_table4(Store(root=root))
+
+
+def test_table3_scales_the_averages_as_the_printed_table_does():
+    store = Store(root=ROOT)
+    ours = nowak.table3(store.read("nowak_table3_draws"))
+    for table in store.published("nowak_table3").astype({"value": float}), ours:
+        half = table.query("sample == 'pseudo'").pivot_table("value", "term", "statistic")
+        np.testing.assert_allclose(half.scaled, half.coef / np.linalg.norm(half.coef), atol=1e-4)
+
+
+def test_fixed_covariates_vary_less_than_fresh_ones():
+    # The variance over all samples is the mean variance given the covariates, plus the variance
+    # of the mean given them. The two stored studies must agree with that.
+    store, cell = Store(root=ROOT), ["k", "baseline", "component"]
+    fixed = store.read("nowak_fixed_covariates").query("component == 1")
+    fixed = fixed.pivot_table("value", ["covariate_seed", *cell], "statistic")
+    total = (fixed.sd**2).groupby(cell).mean() + (1 / fixed.ratio).groupby(cell).var()
+    fresh = store.read("nowak_grid").query("covariates == 'exponential' and statistic == 'sd'")
+    np.testing.assert_allclose(total**0.5, fresh.set_index(cell).value[total.index], rtol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"breaks": ["0", "ten"]}, "increasing numbers"),
+        ({"breaks": [0, np.nan, 9]}, "increasing numbers"),
+        ({"breaks": [-1, 9]}, "none negative"),
+        ({"breaks": [3, np.inf]}, "Start them at 0"),
+        ({"breaks": [0, 5]}, "End them with inf"),
+        ({"breaks": [0, np.inf], "tail_mean": "1"}, "tail_mean"),
+        ({"epsilon": 0}, "epsilon"),
+        ({"epsilon": 0.5, "seed": -1}, "seed"),
+        ({"epsilon": 0.5, "seed": "one"}, "seed"),
+    ],
+)
+def test_a_bad_option_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        pseudo_complete(pd.DataFrame({"time": [2, 5]}), **options)

@@ -1,0 +1,66 @@
+"""When a cause explains a printed number, and how the verdicts are put into words."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from common import ROOT
+
+from pbrepro.studies import report
+from pbrepro.studies.scorecard import explain, judge, scorecard
+from pbrepro.studies.store import Store
+
+
+@pytest.fixture(scope="module")
+def card():
+    return scorecard(Store(root=ROOT))
+
+
+def judged(keys, values):
+    """Every printed number is 1.00, so a value of 1 passes and any other misses."""
+    ours = pd.DataFrame(keys).assign(value=values, mcse=np.nan, replicates=np.nan, failed=0)
+    return judge(pd.DataFrame(keys).assign(value="1.00"), ours, None)
+
+
+def test_a_cause_must_give_both_the_bias_and_the_sd():
+    keys = {"n": [10, 10, 20, 20, 30, 30], "statistic": ["bias", "sd"] * 3}
+    table = explain(judged(keys, [2, 1, 2, 2, 2, 1]), judged(keys, [1.005, 1, 1, 3, 1, 3]), "why")
+    assert table.verdict.tolist() == [
+        *["explained", "reproduced"],
+        *["unexplained", "unexplained"],
+        *["unexplained", "reproduced"],  # a cause may not spoil the number that matched before
+    ]
+    assert table.cause.tolist() == ["why"] + [""] * 5
+    np.testing.assert_array_equal(table.explained_value, [1.005] + [np.nan] * 5)
+
+
+def test_a_cause_must_give_every_coefficient():
+    keys = {"k": [2, 2, 5, 5], "component": [1, 2] * 2, "statistic": "ratio"}
+    table = explain(judged(keys, [2] * 4), judged(keys, [1, 1, 1, 3]), "why")
+    assert table.verdict.tolist() == ["explained"] * 2 + ["unexplained"] * 2
+
+
+def test_just_the_explained_rows_have_a_second_value(card):
+    assert (card.explained_value.notna() == (card.verdict == "explained")).all()
+    assert not card.duplicated(["file", "table", "cell"]).any()
+
+
+def test_nowaks_averages_are_not_judged_as_single_draws(card):
+    half = card[(card.file == "nowak_table3") & card.cell.str.contains("pseudo")]
+    assert half.rule.tolist() == ["simulated"] * 24
+    assert half.tolerance.max() < 0.03
+
+
+def test_every_miss_is_listed_in_words(card):
+    listing = report.misses(card)
+    assert listing.count("explained |") == (card.verdict != "reproduced").sum()
+    assert "_" not in listing
+    assert "| ties of 5, no censoring, exponential covariate, n = 400, β = 2 |" in listing
+
+
+def test_a_tally_leaves_out_the_verdicts_that_do_not_occur():
+    verdicts = ["reproduced"] * 1002 + ["unexplained"]
+    card = pd.DataFrame({"paper": ["A"] * 2 + ["B"] * 1001, "verdict": verdicts})
+    assert report.tally(card, "paper").splitlines()[2:] == [
+        "| A | All 2 reproduced |",
+        "| B | 1,000 of 1,001 reproduced, 1 unexplained |",
+    ]
