@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.kernels.smooth import interpolated
-from pbrepro.kernels.subsets import baseline_odds, conditional
-from pbrepro.newton import Estimate, Objective
+from pbrepro.kernels.subsets import baseline_odds, conditional, discrete_parts
+from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.efron import Refinement
 
 
@@ -22,7 +23,9 @@ class Discrete(Refinement):
 
     name = "discrete"
     title = "Cox's discrete likelihood"
+    variances = ("model", "observed", "robust")
     takes_firth = True
+    has_parts = has_bands = True
     ratio = "odds ratio"
 
     def likelihood(self, risk: RiskSets) -> Objective:
@@ -30,6 +33,12 @@ class Discrete(Refinement):
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return np.log1p(baseline_odds(risk, estimate.beta))
+
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        return discrete_parts(risk, beta)
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        return conditional(risk, beta, by_time=weights)
 
     def log_survival(self, hazard: Array, passed: Array, r: Array) -> Array:
         log_odds = _log_odds(hazard[: passed.max(initial=0)])
