@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from common import ROOT
 
-from pbrepro import InputError, pseudo_complete
+from pbrepro import InputError, fit, pseudo_complete
+from pbrepro.simulate import Nowak
 from pbrepro.studies import nowak
 from pbrepro.studies.store import StaleResultError, Store
 
@@ -66,15 +67,19 @@ def test_table3_scales_the_averages_as_the_printed_table_does():
         np.testing.assert_allclose(half.scaled, half.coef / np.linalg.norm(half.coef), atol=1e-4)
 
 
-def test_fixed_covariates_vary_less_than_fresh_ones():
-    # The variance over all samples is the mean variance given the covariates, plus the variance
-    # of the mean given them. The two stored studies must agree with that.
-    store, cell = Store(root=ROOT), ["k", "baseline", "component"]
-    fixed = store.read("nowak_fixed_covariates").query("component == 1")
-    fixed = fixed.pivot_table("value", ["covariate_seed", *cell], "statistic")
-    total = (fixed.sd**2).groupby(cell).mean() + (1 / fixed.ratio).groupby(cell).var()
-    fresh = store.read("nowak_grid").query("covariates == 'exponential' and statistic == 'sd'")
-    np.testing.assert_allclose(total**0.5, fresh.set_index(cell).value[total.index], rtol=0.1)
+def test_fixed_covariates_stay_while_the_times_change():
+    x, design = (
+        np.random.default_rng(7).standard_exponential((500, 3)),
+        Nowak(k=2, covariates="exponential"),
+    )
+    for replicate in 0, 1:
+        rng = np.random.default_rng(replicate)
+        times = (rng.standard_exponential(500) / np.exp(x @ [1, -0.5, 0.5])) ** 2
+        data = pd.DataFrame(x, columns=["a", "b", "c"]).assign(time=times, event=1)
+        expected = fit(pseudo_complete(data, breaks=design.breaks, seed=rng), ties="efron").coef
+        fits = nowak.fixed_covariate_fits(7, np.random.default_rng(replicate))
+        assert len(fits) == 8 * 3
+        assert [fits[2, "sqrt", j]["coef"] for j in (1, 2, 3)] == pytest.approx(expected.tolist())
 
 
 @pytest.mark.parametrize(
