@@ -251,8 +251,9 @@ def test_new_rows_are_coded_as_the_old_were(larynx):
         return fit(larynx, formula=formula).predict_survival(larynx[:1], [3])
 
     np.testing.assert_allclose(predicted("center(age)"), predicted("age"))
+    np.testing.assert_allclose(predicted("I(age - np.mean(age))"), predicted("age"))
     with pytest.raises(InputError, match="whole column"):
-        predicted("I(age - np.mean(age))")
+        predicted("np.cumsum(age % 7 - 3)")
 
 
 @pytest.mark.parametrize("dtype", ["float32", "Float32"])

@@ -1,5 +1,7 @@
 """Find one column of a user's table, and read it as numbers, events or categories."""
 
+import datetime as dt
+import re
 from collections.abc import Hashable, Iterable
 from difflib import get_close_matches
 from typing import Any
@@ -11,24 +13,36 @@ from pandas.api import types
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array
 from pbrepro.tables.frames import as_frame as as_frame
+from pbrepro.tables.frames import native
+
+_DATE = re.compile(r"\s*\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{1,4}\b|\d\d[A-Za-z]{3}\d{4}")
 
 
 def fold(name: Hashable) -> str:
     return " ".join(str(name).split()).casefold()
 
 
-def locate(data: pd.DataFrame, name: Hashable) -> Hashable:
+def locate(data: Iterable[Hashable], name: Hashable) -> Hashable:
     """The column with this name, or else the one that differs only in spacing and case."""
-    found = [c for c in data.columns if str(c) == str(name)]
-    found = found or [c for c in data.columns if fold(c) == fold(name)]
+    exact = str(name)
+    found = [c for c in data if str(c) == exact] or [c for c in data if fold(c) == fold(name)]
     if len(found) > 1:
         raise InputError(f"{len(found)} columns answer to the name {name!r}. Rename all but one.")
     if not found:
-        names = {fold(c): c for c in data.columns}
+        names = {fold(c): c for c in data}
         nearest = get_close_matches(fold(name), names, 1)
         hint = f"Did you mean {names[nearest[0]]!r}? " if nearest else ""
         raise InputError(f"There is no column {name!r}. {hint}The columns are {some(data)}.")
     return found[0]
+
+
+def complete(data: pd.DataFrame, name: Hashable) -> pd.Series:
+    """A column of new data, in which nothing may be missing."""
+    column = data[locate(data, name)]
+    if isinstance(column.dtype, pd.ArrowDtype):
+        column = pd.Series(native(column.array), column.index, name=column.name)
+    require(~is_missing(column), column, "is missing", "Fill it in.")
+    return column
 
 
 def some(values: Iterable[Any], most: int = 12) -> str:
@@ -52,7 +66,14 @@ def require(good: Array, column: pd.Series, fault: str, remedy: str) -> None:
     raise InputError(f"{column.name!r} {fault}: {cells}{more}. {remedy}")
 
 
+def is_plain(column: pd.Series) -> bool:
+    """Whether it is NumPy's numbers or truths, which need few checks and none of pandas'."""
+    return isinstance(dtype := column.dtype, np.dtype) and dtype.kind in "biuf"
+
+
 def is_missing(column: pd.Series) -> Array:
+    if is_plain(column):
+        return np.isnan(column.values)
     missing = column.isna().to_numpy(bool)
     if types.is_numeric_dtype(column):  # a nullable float can hold NaN beside its own NA
         return missing | (column != column).to_numpy(bool, na_value=True)
@@ -63,24 +84,55 @@ def is_missing(column: pd.Series) -> Array:
     return missing | column.isin(blank).to_numpy(bool) if blank else missing
 
 
+def in_days(values: Any) -> Any:
+    """Durations as numbers of days. Anything else is returned as it is."""
+    cells = np.asarray(values)
+    if cells.dtype.kind not in "mO" or types.infer_dtype(cells.ravel())[:9] != "timedelta":
+        return values
+    return (pd.to_timedelta(cells.ravel()) / pd.Timedelta(days=1)).to_numpy().reshape(cells.shape)
+
+
 def _parsed(column: pd.Series) -> Array:
     """The cells as floats, with NaN for those that are not numbers."""
-    if column.dtype.kind in "Mmc" or isinstance(column.dtype, pd.PeriodDtype):
-        raise InputError(
-            f"{column.name!r} holds {column.dtype} values. Convert it to plain numbers first, for "
-            "instance to days by (end - start).dt.days."
-        )
+    if column.dtype.kind == "c":
+        raise InputError(f"{column.name!r} holds complex numbers. Convert it to plain numbers.")
     if types.is_numeric_dtype(column):
         return column.to_numpy(float)
     codes, values = pd.factorize(column)
+    if values.inferred_type.startswith(("date", "timedelta", "period")):
+        return np.full(len(column), np.nan)
     return pd.to_numeric(np.asarray(values, object), errors="coerce").astype(float)[codes]
 
 
-def numbers(column: pd.Series) -> Array:
-    values = _parsed(column)
-    require(~np.isnan(values), column, "should hold numbers, but has", "Correct or empty the cell.")
-    require(np.isfinite(values), column, "has infinite values", "Correct or drop those rows.")
+def numbers(column: pd.Series, durations: bool = False) -> Array:
+    """A column as finite floats. Where `durations` make sense, they are read in days."""
+    if is_plain(column):
+        values = np.asarray(column.values, float)
+    else:
+        values = in_days(column) if durations else column
+        values = _parsed(column) if values is column else values
+    if not np.isfinite(values).all():
+        if np.isnan(values).all():
+            _refuse_dates(column)
+        remedy = "Correct or empty the cell."
+        require(~np.isnan(values), column, "should hold numbers, but has", remedy)
+        require(np.isfinite(values), column, "has infinite values", "Correct or drop those rows.")
     return values
+
+
+def _refuse_dates(column: pd.Series) -> None:
+    name, cell = column.name, column.iloc[0]
+    if isinstance(cell, dt.timedelta):
+        raise InputError(
+            f"{name!r} holds durations, where numbers in some unit are needed. Convert it to plain "
+            f"numbers first, for instance by data[{name!r}] / pd.Timedelta(days=1)."
+        )
+    if isinstance(cell, dt.date | pd.Period) or _DATE.match(str(cell)):
+        raise InputError(
+            f"{name!r} holds dates, such as {cell}. Convert it to plain numbers or durations by "
+            "subtracting the date from which time is counted, for instance "
+            f"pd.to_datetime(data[{name!r}]) - pd.to_datetime(data['start date'])."
+        )
 
 
 def widened(values: Array) -> Array:
@@ -92,7 +144,7 @@ def widened(values: Array) -> Array:
 
 
 def times(column: pd.Series) -> Array:
-    values = numbers(column)
+    values = numbers(column, durations=True)
     require(values >= 0, column, "has negative times", "Measure from an earlier origin.")
     if column.dtype.kind in "iu":
         require(values < 2**53, column, "is too large to hold exactly", "Use a larger unit.")
@@ -105,8 +157,12 @@ def is_categorical(column: pd.Series, declared: bool) -> bool:
 
     Where the user has `declared` categories, only a rare exception among numbers is a slip.
     """
-    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
-        return not types.is_numeric_dtype(column)
+    if is_plain(column) or types.is_numeric_dtype(column):
+        return False
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        return declared
     numeric = ~np.isnan(_parsed(column))
     if numeric.all():
         text = types.infer_dtype(column) == "string"
@@ -132,3 +188,13 @@ def categories(column: pd.Series) -> pd.Categorical:
     if len({isinstance(v, str) for v in values}) > 1:
         values = [str(v) for v in values]
     return pd.Categorical(values)[codes]
+
+
+def known_categories(column: pd.Series, levels: pd.Index) -> pd.Categorical:
+    """A column as the categories `levels`, which are matched by value or else by their text."""
+    read = categories(column)
+    codes = levels.get_indexer(read.categories)
+    codes = np.where(codes < 0, levels.astype(str).get_indexer(read.categories.astype(str)), codes)
+    remedy = f"The fit knows {some(levels)}."
+    require(codes[read.codes] >= 0, column, "has an unseen category", remedy)
+    return pd.Categorical.from_codes(codes[read.codes], levels)

@@ -1,12 +1,9 @@
-"""From a formula and a table to the matrix of covariates.
+"""From any formula and a table to the matrix of covariates.
 
-formulaic evaluates a formula as Python, so it never sees a column's name: each is swapped for a
-placeholder first, and swapped back in the names of the terms.
+`syntax.py` takes the text apart and `expressions.py` evaluates each expression. formulaic then
+expands the outline into terms, and codes the categories and interactions.
 """
 
-import keyword
-import re
-import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from math import prod
@@ -15,205 +12,162 @@ from typing import Any
 import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.errors import DataMismatchWarning
-from formulaic.transforms import TRANSFORMS, C
 
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array
 from pbrepro.tables import columns
+from pbrepro.tables.design import Design, check_size
+from pbrepro.tables.expressions import Expression
+from pbrepro.tables.rank import Chains
+from pbrepro.tables.syntax import KEY, Syntax
 
-MAX_TERMS = 1_000
-MAX_CELLS = 500_000_000
-PLACEHOLDER = re.compile(r"_pbreproC?\d+_")
-_CATEGORY = re.compile(rf"\bC\(\s*({PLACEHOLDER.pattern})\s*[,)]")
-_CONTRASTS = {name for name in TRANSFORMS if name.istitle() and len(name) > 1}
-_TEXT, _QUOTED = r"""(?P<text>"[^"]*"|'[^']*')""", r"`(?P<quoted>[^`]*)`"
-_WORD, _DOT = r"(?<![\w.])(?P<word>[^\W\d][\w.]*)", r"(?<![\w.)])(?P<dot>\.)(?![\w.])"
+Term = tuple[str, ...]  # the keys of the factors that it multiplies
 
 
-class Design:
-    """A formula bound to a table's columns. `learn` fixes the coding, which `matrix` repeats."""
+class Formula(Design):
+    """A design with expressions or interactions."""
 
-    def __init__(self, data: pd.DataFrame, formula: str | None, spare: Sequence[Hashable]) -> None:
-        self.names: dict[str, Hashable] = {}  # placeholder: the name as the formula spells it
-        self.formula = "." if formula is None else formula
-        if not isinstance(self.formula, str) or not self.formula.strip():
-            raise InputError(f'formula must be text such as "age + C(sex)", not {formula!r}.')
-        labels = {str(c).strip() for c in data if re.search(r"[^\W\d]", str(c))}
-        spelt = [r"\s+".join(map(re.escape, c.split())) for c in sorted(labels, key=len)[::-1]]
-        # A column's name may be written bare, unless it is called, or is an argument's keyword.
-        bare = rf"(?<![\w.])(?P<bare>(?i:{'|'.join(spelt) or '(?!)'}))(?![\w.]|\s*(\(|=(?!=)))"
-
-        def placeholder(name: Hashable) -> str:
-            column = columns.locate(data, name)
-            for key, known in self.names.items():
-                if columns.locate(data, known) == column:
-                    return key
-            if len(self.names) == MAX_TERMS:
-                raise InputError(f"A model may use {MAX_TERMS:,} columns at most. Choose some.")
-            self.names[key := f"_pbrepro{len(self.names)}_"] = name
-            return key
-
-        def swap(match: re.Match[str]) -> str:
-            before, after = (
-                match.string[: match.start()].rstrip(),
-                match.string[match.end() :].lstrip(),
-            )
-            if match["dot"]:
-                if not spare:
-                    raise InputError("There are no covariates: every column has another role.")
-                return f"({' + '.join(map(placeholder, spare))})"
-            is_contrast = match[0] in _CONTRASTS and before.endswith((",", "contrasts="))
-            if match["text"] or is_contrast or (match["word"] and _is_python(match["word"], after)):
-                return match[0]
-            if match["word"] in ("strata", "cluster") and after.startswith("("):
-                raise InputError(f"Pass {match['word']}= as an argument, not in the formula.")
-            parts = set(map(columns.fold, re.split(r"[-+*:/]", match["bare"] or "")))
-            if match["bare"] and len(parts) > 1 and parts <= set(map(columns.fold, data)):
-                raise InputError(
-                    f"{match[0]!r} is both a column and a formula. Put backticks round the "
-                    "column's name, or round each name in the formula."
-                )
-            return placeholder(match["bare"] or match["word"] or match["quoted"])
-
-        def as_category(match: re.Match[str]) -> str:
-            # C(x) gets its own placeholder, so that x is still a number elsewhere.
-            self.names[key := match[1].replace("_pbrepro", "_pbreproC")] = self.names[match[1]]
-            return match[0].replace(match[1], key)
-
-        pattern = "|".join([_QUOTED, bare, _TEXT, _WORD, _DOT])
-        if "~" in re.sub(pattern, "", right := self.formula.strip().removeprefix("~")):
-            raise InputError("Give the formula's right-hand side only, and name time= and event=.")
-        code = _CATEGORY.sub(as_category, re.sub(pattern, swap, right))
+    def __init__(
+        self, formula: str, names: Sequence[Hashable], spare: Sequence[Hashable], dialect: int
+    ) -> None:
+        self._formula, self._dialect = formula, dialect
+        self._syntax = syntax = Syntax(formula, names, spare)
+        if dialect > 1:
+            syntax.read_as_r()
+        self.doubts = syntax.doubts()
         with self._evaluating():
-            # The intercept is always there, so that each category loses its reference level.
-            self._parsed: Any = formulaic.Formula(f"({code}) + 1")
-            if not isinstance(self._parsed, formulaic.SimpleFormula) or len(self._parsed) == 1:
-                raise InputError("It needs one list of terms, with at least one covariate.")
-        self._factors = {factor.expr for term in self._parsed for factor in term.factors}
-        used = set(PLACEHOLDER.findall(" ".join(self._factors)))  # not those taken out by "-"
-        self.names = {key: name for key, name in self.names.items() if key in used}
-        self.columns = [columns.locate(data, name) for name in self.names.values()]
+            self._terms = _expand(syntax.outline)
+        self._absorbed: list[Term] = []  # coded along with the other terms, and then left out
 
-    def learn(self, data: pd.DataFrame, subjects: float) -> Array:
-        self._levels: dict[str, pd.Index] = {}
-        self.categorical = []
-        for key, name in zip(self.names, self.columns, strict=True):
-            declared = key.startswith("_pbreproC")
-            if columns.is_categorical(data[name], declared) or declared:
-                self._levels[key] = levels = columns.categories(data[name]).categories
-                _check_levels(repr(name), len(levels), subjects)
-                self.categorical.append(name)
+        # Not all the keys are in use, since "-" takes terms out.
+        factors = dict.fromkeys(key for term in self._terms for key in term)
+        code = {key: syntax.expressions[key] for key in factors if key in syntax.expressions}
+        self._expressions = {key: Expression(text, dialect) for key, text in code.items()}
+        used = set(KEY.findall(" ".join([*factors, *code.values()])))
+        self._keys = [key for key in syntax.variables if key in used]
+        if not self._keys:
+            raise InputError(f"The formula {formula!r} names no column. Give it a covariate.")
+        super().__init__(syntax.variables[key] for key in self._keys)
+        self._spec: Any = None
 
-        def width(factor: Any) -> int:
-            key = match[1] if (match := _CATEGORY.match(factor.expr)) else factor.expr
-            return len(self._levels[key]) - 1 if key in self._levels else 1
+    def absorb(self, chains: Chains) -> Array | None:
+        """Leave to the baseline the factors of interactions that are constant within risk sets.
 
-        _check_size(len(data), sum(prod(map(width, term.factors)) for term in self._parsed) - 1)
-        self._spec: Any = formulaic.ModelSpec(self._parsed, na_action="ignore")
-        return self.matrix(data)
+        They are put in as terms, so that the rest is coded by contrasts, and then left out. So with
+        a stratum for each site, `sex * site` gives the effect of sex and how it differs by site.
+        """
+        factors = self._factors(self._learnt)
+        crossed = {key for term in self._terms if len(term) > 1 for key in term} & set(factors)
+        rows = len(self._rows)
+        fixed = {
+            key
+            for key in crossed
+            if chains.absorb(_built(_spec([(key,)]), factors, rows).to_numpy(float))
+        }
+        mixed = [term for term in self._terms if set(term) & fixed and set(term) - fixed]
+        if not mixed:
+            return None
+        margins = [tuple(key for key in term if key in fixed) for term in mixed]
+        written = [term for term in self._terms if any(set(term) <= set(m) for m in margins)]
+        self._terms = [term for term in self._terms if term not in written]
+        self._absorbed, self._spec = written + margins, None
+        return self._code(self._learnt, self._rows)
 
     def matrix(self, data: pd.DataFrame) -> Array:
-        return self._build(self._frame(data), data.index)
-
-    def matrix_of_new(self, data: pd.DataFrame, learnt: pd.DataFrame) -> Array:
-        """The rows of new data, provided that the formula treats each row on its own."""
-        for name in self.names.values():
-            column = data[columns.locate(data, name)]
-            columns.require(~columns.is_missing(column), column, "is missing", "Fill it in.")
-        x = self._build(frame := self._frame(data), data.index)
-        if any(re.search(r"\w\(", _CATEGORY.sub("", factor)) for factor in self._factors):
-            both = pd.concat([self._frame(learnt), frame], ignore_index=True)
-            if not np.allclose(self._build(both, both.index)[len(learnt) :], x, 1e-10, 1e-12):
+        """New rows, provided that each is coded without regard to the others."""
+        x = self._code(values := self._values(data), data.index)
+        if self._expressions:
+            pairs = zip(self._learnt, values, strict=True)
+            both = [pd.concat(map(pd.Series, pair), ignore_index=True).array for pair in pairs]
+            together = self._code(both, pd.RangeIndex(len(self._x) + len(x)))
+            if not np.allclose(together, np.vstack([self._x, x]), 1e-10, 1e-12):
                 raise InputError(
-                    f"The formula {self.formula!r} sums up a whole column, as np.mean does, so it "
-                    "would code new rows differently. Use center(), or make the column beforehand."
+                    f"The formula {self._formula!r} works on a whole column, as a rank or a "
+                    "running total does, so it cannot code new rows. Make the column beforehand."
                 )
         return x
 
-    def _frame(self, data: pd.DataFrame) -> pd.DataFrame:
-        read = {
-            key: self._read(key, data[columns.locate(data, n)]) for key, n in self.names.items()
-        }
-        return pd.DataFrame(read, copy=False)
-
-    def _build(self, frame: pd.DataFrame, rows: pd.Index) -> Array:
+    def _code(self, values: list[Any], rows: pd.Index) -> Array:
+        factors = self._factors(values)
+        if learning := self._spec is None:
+            check_size(len(rows), _width(self._terms, factors))
         with self._evaluating():
-            built = self._spec.get_model_matrix(frame, context={"C": _categorical})
-            x = built.to_numpy(float)[:, 1:]  # a Cox model has no intercept
-        self._spec = built.model_spec
-        self.terms = [self._restore(name) for name in built.columns[1:]]
-        self.groups = {
-            self._restore(str(term)): [k - 1 for k in positions]
-            for term, positions in self._spec.term_indices.items()
-            if term.degree and positions
-        }
-        _check_size(len(rows), len(self.terms))
-        for term, values in zip(self.terms, x.T, strict=True):
-            if not (finite := np.isfinite(values)).all():
-                shown = pd.Series(values, rows, name=term)
+            spec = _spec(self._absorbed + self._terms) if learning else self._spec
+            built = _built(spec, factors, len(rows))
+            if learning:
+                self._name_columns(built.model_spec)
+            x = built.to_numpy(float)[:, self._kept]
+        check_size(len(rows), len(self.terms))
+        for term, column in zip(self.terms, x.T, strict=True):
+            if not (finite := np.isfinite(column)).all():
+                shown = pd.Series(column, rows, name=term)
                 columns.require(finite, shown, "is not finite", "Change the formula or the rows.")
+        if learning:
+            self._spec, self._learnt, self._rows, self._x = built.model_spec, values, rows, x
         return x
+
+    def _factors(self, values: list[Any]) -> dict[str, Any]:
+        """The value of each variable and each expression, by its key."""
+        factors = {key: pd.Series(v, copy=True) for key, v in zip(self._keys, values, strict=True)}
+        with self._evaluating():
+            rows = len(values[0])
+            return factors | {key: code(factors, rows) for key, code in self._expressions.items()}
+
+    def _name_columns(self, spec: Any) -> None:
+        """Name the columns that are kept: not the intercept's, which a Cox model lacks."""
+        positions = {frozenset(_keys(term)): found for term, found in spec.term_indices.items()}
+        self._kept: list[int] = []
+        self.groups = {}
+        for term in self._terms:
+            name, found = self._syntax.restore(":".join(term), False), positions[frozenset(term)]
+            if not found and self._dialect > 1:
+                raise InputError(f"{name!r} is constant, or repeats other terms. Leave it out.")
+            self.groups[name] = list(range(len(self._kept), len(self._kept) + len(found)))
+            self._kept += found
+        self.terms = [self._syntax.restore(spec.column_names[k]) for k in self._kept]
 
     @contextmanager
     def _evaluating(self) -> Iterator[None]:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
+        try:
+            with np.errstate(all="ignore"):
                 yield
-            except Exception as error:  # a formula is the user's code, and can raise anything
-                reason = self._restore(str(error.__cause__ or error)).partition("\n")[0]
-                raise InputError(f"The formula {self.formula!r} cannot be used. {reason}") from None
-
-    def _read(self, key: str, column: pd.Series) -> Any:
-        if key not in self._levels:
-            return columns.numbers(column)
-        if pd.api.types.is_numeric_dtype(column):
-            columns.numbers(column)
-        return known_categories(column, self._levels[key])
-
-    def _restore(self, text: str) -> str:
-        return PLACEHOLDER.sub(lambda match: str(self.names.get(match[0], match[0])), text)
+        except Exception as error:  # a formula is the user's code, and can raise anything
+            reason = self._syntax.restore(str(error.__cause__ or error)).partition("\n")[0]
+            raise InputError(f"The formula {self._formula!r} cannot be used. {reason}") from None
 
 
-def known_categories(column: pd.Series, levels: pd.Index) -> pd.Categorical:
-    read = columns.categories(column)
-    codes = levels.get_indexer(read.categories)
-    codes = np.where(codes < 0, levels.astype(str).get_indexer(read.categories.astype(str)), codes)
-    remedy = f"The fit knows {columns.some(levels)}."
-    columns.require(codes[read.codes] >= 0, column, "has an unseen category", remedy)
-    return pd.Categorical.from_codes(codes[read.codes], levels)
+def _expand(outline: str) -> list[Term]:
+    """The terms that an outline such as "a * b" stands for, with main effects first."""
+    parsed = formulaic.Formula(f"({outline}) + 1")
+    if not isinstance(parsed, formulaic.SimpleFormula) or len(parsed) == 1:
+        raise InputError("It needs one list of terms, with at least one covariate.")
+    return [_keys(term) for term in parsed if term.degree]
 
 
-def _is_python(word: str, after: str) -> bool:
-    """Whether a word that names no column is part of the formula's own language."""
-    if keyword.iskeyword(word) or re.match("=(?!=)", after):
-        return True
-    known = word.partition(".")[0] in (*TRANSFORMS, "abs", "round")
-    return known and (after.startswith("(") or "." in word or word[0].isupper())
+def _keys(term: Any) -> Term:
+    return tuple(factor.expr for factor in term.factors)
 
 
-def _categorical(values: Any, *args: Any, **options: Any) -> Any:
-    if pd.isna(values).any():
-        raise InputError("An expression in C() has missing values. Make the column beforehand.")
-    if (levels := pd.Series(values).nunique()) > MAX_TERMS:
-        _check_levels("An expression in C()", levels, np.inf)
-    return C(values, *args, **options)
+def _spec(terms: list[Term]) -> Any:
+    # The intercept is always there, so that each category loses its reference level.
+    formula = formulaic.Formula(" + ".join(["1", *map(":".join, terms)]))
+    return formulaic.ModelSpec(formula, na_action="ignore")
 
 
-def _check_levels(name: str, levels: int, subjects: float) -> None:
-    if levels == 1:
-        raise InputError(f"{name} is constant, so it has no effect to estimate. Leave it out.")
-    if levels > min(MAX_TERMS, max(10, subjects / 2)):
-        raise InputError(
-            f"{name} has {levels:,} categories, so it looks like an ID. Leave it out of the "
-            "formula, or pass it as strata or cluster."
-        )
+def _built(spec: Any, factors: dict[str, Any], rows: int) -> Any:
+    return spec.get_model_matrix(pd.DataFrame(index=pd.RangeIndex(rows)), context=factors)
 
 
-def _check_size(rows: int, terms: int) -> None:
-    if terms > MAX_TERMS or rows * terms > MAX_CELLS:
-        raise InputError(
-            f"The model has {terms:,} terms on {rows:,} rows. The limits are {MAX_TERMS:,} terms, "
-            f"and {MAX_CELLS:,} for rows times terms."
-        )
+def _width(terms: list[Term], factors: dict[str, Any]) -> int:
+    """How many columns the terms make at the least, found without making them."""
+    full, reduced = {}, {}
+    for key, value in factors.items():
+        value = getattr(value, "__wrapped__", value)
+        if isinstance(value, pd.Series) and (value.dtype.kind == "O" or value is not factors[key]):
+            full[key] = value.nunique()
+            reduced[key] = full[key] - 1
+        else:
+            size = len(value) if isinstance(value, dict) else prod(np.shape(value)[1:])
+            full[key] = reduced[key] = size
+    widest = max(prod(full.get(key, 1) for key in term) for term in terms)
+    return max(widest - 1, sum(prod(reduced.get(key, 1) for key in term) for term in terms))

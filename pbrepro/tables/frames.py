@@ -6,6 +6,7 @@ Neither polars nor pyarrow is imported here: whoever has such a table has import
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from pbrepro.errors import InputError
 
@@ -41,6 +42,19 @@ def _from_polars(column: Any) -> Any:
     return column.to_numpy()
 
 
+def private_copy(data: pd.DataFrame, positions: list[int], dialect: int) -> pd.DataFrame:
+    """Some of the columns, sharing no memory with the caller's table or any array behind it."""
+    data = (data if len(positions) == data.shape[1] else data.take(positions, axis=1)).copy()
+    if not isinstance(data.index, pd.RangeIndex):
+        data.index = data.index.copy(deep=True)
+    for k, dtype in enumerate(data.dtypes.values):
+        if isinstance(dtype, pd.ArrowDtype | pd.SparseDtype):
+            data.isetitem(k, native(data.iloc[:, k].array, keep_categories=dialect > 1).copy())
+        elif dtype == "O" and dialect > 1 and infer_dtype(data.iloc[:, k]) == "timedelta":
+            data.isetitem(k, pd.to_timedelta(data.iloc[:, k]).array)
+    return data
+
+
 def native(values: Any, keep_categories: bool = True) -> Any:
     """A pandas array without Arrow's types. An Arrow dictionary becomes a category."""
     if isinstance(values.dtype, pd.SparseDtype):
@@ -53,8 +67,8 @@ def native(values: Any, keep_categories: bool = True) -> Any:
         decoded = native(pd.arrays.ArrowExtensionArray(arrow.cast(kind)))
         if not keep_categories:
             return decoded
-        labels = arrow.combine_chunks().dictionary.to_pandas().dropna().unique()
+        labels = arrow.combine_chunks().dictionary.to_pandas(date_as_object=False).dropna().unique()
         return pd.Categorical(decoded, labels, ordered=arrow.type.ordered)
     if values.dtype.kind in "iu" and arrow.null_count:
         return values.astype(str(arrow.type).replace("uint", "UInt").replace("int", "Int"))
-    return arrow.to_pandas().array
+    return arrow.to_pandas(date_as_object=False).array

@@ -9,30 +9,31 @@ from pandas.api import types
 
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array
-from pbrepro.tables.columns import fold, is_categorical, require, some
+from pbrepro.tables.columns import fold, is_categorical, is_plain, require, some
 
 _SYNONYMS = {"true": "1", "false": "0", "y": "yes", "n": "no"}
 _YES, _NO = ["1", "t", "yes"], ["0", "f", "no"]
 
 
 def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
-    """Which rows are events, and any doubt about that."""
+    """Which rows are events, and any doubt about that. `event_value` may be a tuple of several."""
+    if event_value is None:
+        remedy = (
+            "Correct the cells, or say which value marks an event with event_value "
+            "(--event-value on the command line)."
+        )
+        return _yes_or_no(column, remedy), ""
+    is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
     codes, values = pd.factorize(column)
     words = np.array([_word(value) for value in values])
-    if event_value is None:
-        if not (known := np.isin(words, _YES + _NO)).all():
-            remedy = (
-                f"Its values are {some(sorted(values, key=str))}. Correct the cells, or say which "
-                "value marks an event with event_value (--event-value on the command line)."
-            )
-            require(known[codes], column, "is not coded 0/1, true/false or yes/no", remedy)
-        return np.isin(words, _YES)[codes], ""
-    is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
-    if not (marks := words == _word(event_value)).any():
-        raise InputError(
-            f"There are no events: event_value={event_value!r} is not among the values of "
-            f"{column.name!r}, which are {some(values)}."
-        )
+    wanted = event_value if isinstance(event_value, tuple) else (event_value,)
+    marks = np.isin(words, [_word(value) for value in wanted])
+    absent = [value for value in wanted if _word(value) not in words]
+    among = f"is not among the values of {column.name!r}, which are {some(values)}."
+    if not marks.any():
+        raise InputError(f"There are no events: event_value={event_value!r} {among}")
+    if absent:
+        return marks[codes], f"The event_value {some(absent)} {among}"
     # Several causes of censoring are common enough. A rare one is more often a slip.
     rows = pd.Series(np.bincount(codes), words)[~marks].groupby(level=0).transform("sum")
     rare = values[~marks][rows.to_numpy() < len(column) / 20] if rows.index.nunique() > 1 else []
@@ -42,14 +43,22 @@ def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
 
 def dropouts(column: pd.Series, event: Array) -> Array:
     """Which rows are marked as having left inside their last interval."""
-    codes, values = pd.factorize(column)
-    words = np.array([_word(value) for value in values])
-    known, marks = np.isin(words, _YES + _NO)[codes], np.isin(words, _YES)[codes]
     remedy = "It should be true on the censored rows that left inside their last interval."
-    require(known, column, "is not coded 0/1, true/false or yes/no", remedy)
+    marks = _yes_or_no(column, remedy)
     remedy = "Only a censored row can be a dropout. Clear the mark, or make the row censored."
     require(~(marks & event), column, "marks an event as a dropout", remedy)
     return marks
+
+
+def _yes_or_no(column: pd.Series, remedy: str) -> Array:
+    if is_plain(column) and ((yes := column.values == 1) == column.values).all():
+        return yes
+    codes, values = pd.factorize(column)
+    words = np.array([_word(value) for value in values])
+    if not (known := np.isin(words, _YES + _NO)).all():
+        remedy = f"Its values are {some(sorted(values, key=str))}. {remedy}"
+        require(known[codes], column, "is not coded 0/1, true/false or yes/no", remedy)
+    return np.isin(words, _YES)[codes]
 
 
 def _word(value: Any) -> str:

@@ -18,19 +18,21 @@ ROUNDING = 1e-14  # relative differences below this are taken for rounding error
 
 
 class Chains:
-    """`rows` are those that are ever at risk, and `anchors` has a member of each one's chain."""
+    """`rows` are those that are ever at risk, and `anchors` has a member of each one's chain.
+
+    `has_survivors` says whether any row outlives an event time at which it is at risk.
+    """
 
     def __init__(
         self, time: Array, event: Array, stratum: Array | None, entry: Array | None
     ) -> None:
         if entry is not None:
-            at_risk, chain = _overlapping(time, event, stratum, entry)
-        elif stratum is not None:
-            opening = np.full(stratum.max() + 1, np.inf)
-            np.minimum.at(opening, stratum[event], time[event])
-            at_risk, chain = time >= opening[stratum], stratum
+            times_at_risk, chain = _overlapping(time, event, stratum, entry)
+            at_risk, self.has_survivors = times_at_risk > 0, (times_at_risk > event).any()
         else:
-            at_risk, chain = time >= time[event].min(), None
+            opening, chain = _first_event_time(time, event, stratum), stratum
+            at_risk = time >= opening
+            self.has_survivors = (at_risk & ~event).any() or (time > opening).any()
         self.rows = at_risk.nonzero()[0]
         self.anchors = self.rows[:1]
         if chain is not None:
@@ -51,10 +53,20 @@ class Chains:
         return bool((np.abs(values).max(axis=1) <= ROUNDING * size).all())
 
 
+def _first_event_time(time: Array, event: Array, stratum: Array | None) -> Array:
+    """For each row, the first event time in its stratum."""
+    failure = np.where(event, time, np.inf)
+    if stratum is None:
+        return failure.min()
+    opening = np.full(stratum.max() + 1, np.inf)
+    np.minimum.at(opening, stratum, failure)
+    return opening[stratum]
+
+
 def _overlapping(
     time: Array, event: Array, stratum: Array | None, entry: Array
 ) -> tuple[Array, Array]:
-    """Which start-stop rows are ever at risk, and the chain of each."""
+    """The number of event times at which each start-stop row is at risk, and its chain."""
     grid = np.unique(time[event])
     first, stop = grid.searchsorted(entry, "right"), grid.searchsorted(time, "right")
     times = len(grid)
@@ -65,7 +77,7 @@ def _overlapping(
     reach = np.zeros(times + 1, np.int64)
     np.maximum.at(reach, first, stop)
     ends_chain = np.maximum.accumulate(reach) <= np.arange(1, times + 2)
-    return first < stop, (ends_chain.cumsum() - ends_chain)[first]
+    return stop - first, (ends_chain.cumsum() - ends_chain)[first]
 
 
 def find_fault(x: Array, terms: Sequence[str], chains: Chains) -> str:
@@ -85,6 +97,8 @@ def find_fault(x: Array, terms: Sequence[str], chains: Chains) -> str:
     remedy = "Leave it out."
     if terms[k].endswith("]") or "]:" in terms[k]:  # one category cannot be left out by itself
         remedy = "Leave it out, by merging categories or by leaving out the whole term."
+    if terms[k].startswith(("cr(", "cs(", "cc(")):
+        remedy = 'Give the spline constraints="center", or fewer degrees of freedom.'
     return f"{terms[k]!r} {fault}{where}, so its effect cannot be estimated. {remedy}"
 
 
@@ -95,7 +109,7 @@ def _first_dependent(
     span = values.max(axis=1) - values.min(axis=1)
     if (constant := span <= ROUNDING * size).any():
         return int(constant.argmax()), []
-    if (extreme := ~((1e-100 < span) & (span < 1e100))).any():
+    if (extreme := ~((span > 1e-100) & (span < 1e100))).any():
         k = extreme.argmax()
         raise InputError(f"{terms[k]!r} spans {span[k]:.3g}. Rescale it to a handier unit.")
     gram = values @ values.T

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
@@ -14,9 +15,10 @@ from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.tables import columns, labels
 from pbrepro.tables.columns import require
-from pbrepro.tables.formula import Design, known_categories
-from pbrepro.tables.frames import as_frame, native
+from pbrepro.tables.design import Design, listed
+from pbrepro.tables.frames import as_frame, private_copy
 from pbrepro.tables.rank import Chains, find_fault
+from pbrepro.tables.times import read_times
 
 MAX_ROWS = 20_000_000
 MAX_COUNT = 1_000_000_000
@@ -41,90 +43,53 @@ class Roles:
     #: 1 reads formulas and columns as the fits saved in format 1 did.
     dialect: int = 2
 
+    def __post_init__(self) -> None:
+        for role in ("event_value", "strata"):  # a list would still be the caller's to change
+            if pd.api.types.is_list_like(value := getattr(self, role)):
+                object.__setattr__(self, role, tuple(value))
+
 
 class Sample:
-    """`data` keeps a copy of the rows and columns in use; `dropped` says what was left out."""
+    """A table, read and checked."""
 
     roles: Roles
-    data: pd.DataFrame
-    dropped: str
-    doubts: list[str]
-    terms: pd.Index
-    risk: RiskSets
-    needs_robust: bool
+    data: pd.DataFrame  # a copy of the rows and columns in use
+    dropped: str  # what was left out for missing values
+    doubts: list[str]  # likely slips in the labels or the formula
+    strata: list[Hashable]  # the names of their columns
+    groups: dict[str, list[int]]  # each term of the formula, with its coefficients' positions
+    arrays: Arrays
+    risk: RiskSets  # in which dropouts are censored rows like any other
+    needs_robust: bool  # R's rule for when case weights or clusters call for the robust variance
 
-    def __init__(self, data: pd.DataFrame, roles: Roles) -> None:
+    def __init__(self, data: Any, roles: Roles) -> None:
         data = as_frame(data)
         if not 0 < len(data) <= MAX_ROWS:
             raise InputError(f"The table has {len(data):,} rows, and may have 1 to {MAX_ROWS:,}.")
         if not (isinstance(roles.time_tolerance, Real) and 0 <= roles.time_tolerance < 1):
             raise InputError(f"time_tolerance must be from 0 to 1, not {roles.time_tolerance!r}.")
-        self.roles, named = roles, self._assign(data, roles)
-        self.data, self.dropped = _complete(data, [*named.values(), *self.design.columns], roles)
-        count = None
-        if "counts" in named:
-            count = _counts(self.data[named["counts"]])
-            self.data, count = self.data[count > 0], count[count > 0]
-        column = {role: self.data[name] for role, name in named.items()}
-
-        event, doubt = labels.events(column["event"], roles.event_value)
-        if not event.any():
-            raise InputError(f"There are no events: {named['event']!r} marks every row censored.")
-        time, entry = _times(column["time"], column.get("entry"), roles.time_tolerance)
-        weight = cluster = None
-        if "weights" in column:
-            weight = columns.numbers(column["weights"])
-            require(weight > 0, column["weights"], "must be positive", "Drop rows of no weight.")
-        if "cluster" in column:
-            cluster = _groups(column["cluster"]).codes
-            if not cluster.any():
-                raise InputError(f"{named['cluster']!r} has one cluster, which gives no variance.")
-        #: R's rule for when case weights or clusters call for the robust variance.
-        self.needs_robust = cluster is not None or (weight is not None and bool((weight % 1).any()))
-
-        x = self.design.learn(self.data, len(time) if count is None else count.sum())
-        self.terms = pd.Index(self.design.terms, name="term")
-        labelled = dict.fromkeys([*self.design.categorical, *self.strata])
-        doubts = [doubt, *(labels.check_spelling(self.data[name]) for name in labelled)]
-        self.doubts = list(filter(None, doubts))
+        names = data.columns.tolist()
+        self.roles, named = roles, _locate_roles(names, roles)
+        self.strata = [name for role, name in named.items() if role.startswith("strata")]
+        self.design = _design(names, named, roles)
+        used = {*named.values(), *self.design.columns}
+        data = private_copy(data, [k for k, c in enumerate(names) if c in used], roles.dialect)
+        table = self._keep_usable_rows(data, named.get("counts"))
+        self.arrays = self._check_estimable(self._read(table, named))
         self.groups = self.design.groups
-        stratum = self._stratify()
-        offset = columns.numbers(column["offset"]) if "offset" in column else None
-        dropout = None
-        if "dropout" in column:
-            dropout = labels.dropouts(column["dropout"], event)
-        elif isinstance(roles.dropout, bool | np.bool_) and roles.dropout:
-            if entry is not None:
-                raise InputError(
-                    "dropout=True cannot be used with entry, since a row that ends may be only a "
-                    "piece of a record. Pass the name of a column that marks the dropouts."
-                )
-            dropout = ~event & (time < time.max())
-        self.arrays = Arrays(
-            time, event, x, stratum, entry, count, weight, cluster, offset, dropout
-        )
-        chains = Chains(time, event, stratum, entry)
-        if fault := find_fault(x, self.design.terms, chains):
-            raise InputError(fault)
-        self.sd = x[chains.rows].std(axis=0, ddof=1)
         self.risk = risk_sets(self.arrays._replace(dropout=None))
-        if not (self.risk.first < self.risk.stop).any():
-            raise InputError(
-                "At each event time everyone at risk fails, so there is nothing to compare. "
-                "Check the time, event and strata columns."
-            )
 
-    def x_of(self, data: pd.DataFrame) -> Array:
-        """The covariates of each row of new data, with a column for each coefficient."""
-        return self.design.matrix_of_new(data, self.data)
+    @cached_property
+    def terms(self) -> pd.Index:
+        """The name of each coefficient."""
+        return pd.Index(self.design.terms, name="term")
 
-    def offset_of(self, data: pd.DataFrame) -> Array:
-        """The offset of each row of new data."""
-        if self.roles.offset is None:
-            return np.zeros(len(data))
-        column = data[columns.locate(data, self.roles.offset)]
-        require(~columns.is_missing(column), column, "is missing", "Fill it in.")
-        return columns.numbers(column)
+    @cached_property
+    def sd(self) -> Array:
+        """Each covariate's standard deviation, over the rows that are ever at risk."""
+        arrays = self.arrays
+        at_risk = Chains(arrays.time, arrays.event, arrays.stratum, arrays.entry).rows
+        return arrays.x[at_risk].std(axis=0, ddof=1)
 
     def warn(self) -> None:
         """Give the warnings, on behalf of whoever called the function that calls this."""
@@ -133,68 +98,137 @@ class Sample:
         for doubt in self.doubts:
             warnings.warn(doubt, LabelWarning, stacklevel=3)
 
-    def _assign(self, data: pd.DataFrame, roles: Roles) -> dict[str, Hashable]:
-        strata = roles.strata if isinstance(roles.strata, list | tuple) else [roles.strata]
-        asked = {r: getattr(roles, r) for r in ("entry", "counts", "weights", "cluster", "offset")}
-        if not isinstance(roles.dropout, bool | np.bool_):
-            asked["dropout"] = roles.dropout
-        asked |= {f"strata {k}": name for k, name in enumerate(strata)}
-        asked = {role: name for role, name in asked.items() if name is not None}
-        named = {}
-        for role, name in {"time": roles.time, "event": roles.event, **asked}.items():
-            if not isinstance(name, str | int | np.integer):
-                raise InputError(f"{role} must be a column's name, not {type(name).__name__}.")
-            named[role] = columns.locate(data, name)
-        if named["time"] == named["event"]:
-            raise InputError(f"{named['time']!r} cannot be both the time and the event.")
-        self.strata = [name for role, name in named.items() if role.startswith("strata")]
-        self.design = Design(data, roles.formula, [c for c in data if c not in named.values()])
-        for role in ("event",) if "entry" in named else ("event", "time"):
-            if named[role] in self.design.columns:
-                raise InputError(f"{named[role]!r} is the {role}, so it cannot be a covariate.")
-        return named
+    def x_of(self, data: pd.DataFrame) -> Array:
+        """The covariates of each row of new data, with a column for each coefficient."""
+        return self.design.matrix(data)
 
-    def _stratify(self) -> Array | None:
+    def offset_of(self, data: pd.DataFrame) -> Array:
+        """The offset of each row of new data."""
+        if self.roles.offset is None:
+            return np.zeros(len(data))
+        return columns.numbers(columns.complete(data, self.roles.offset))
+
+    def stratum_of(self, data: pd.DataFrame) -> Array:
+        """The stratum of each row of new data."""
         if not self.strata:
-            return None
-        groups = [_groups(self.data[name]) for name in self.strata]
+            return np.zeros(len(data), np.int64)
+        found = [columns.complete(data, name) for name in self.strata]
+        asked = pd.MultiIndex.from_arrays(list(map(columns.known_categories, found, self._levels)))
+        codes = self.labels.get_indexer(asked)
+        shown = pd.Series(asked.to_flat_index(), data.index, name=tuple(self.strata))
+        require(codes >= 0, shown, "has an unseen stratum", "The fit has no baseline for it.")
+        return codes
+
+    def _keep_usable_rows(
+        self, data: pd.DataFrame, counts: Hashable | None
+    ) -> dict[Hashable, pd.Series]:
+        """Leave out the rows with a missing value or a count of 0, and return the columns."""
+        table = dict(data.items())
+        keep, self.dropped = _complete(table)
+        self.data = data if keep is None else data[keep]
+        if counts is not None:
+            self.data = self.data[_counts(self.data[counts]) > 0]
+        return table if self.data is data else dict(self.data.items())
+
+    def _read(self, table: dict[Hashable, pd.Series], named: dict[str, Hashable]) -> Arrays:
+        column = {role: table[name] for role, name in named.items()}
+        event, doubt = labels.events(column["event"], self.roles.event_value)
+        if not event.any():
+            raise InputError(f"There are no events: {named['event']!r} marks every row censored.")
+        time, entry = read_times(column["time"], column.get("entry"), self.roles.time_tolerance)
+        count, weight, cluster, offset = (
+            read(column[role]) if role in column else None for role, read in _READERS.items()
+        )
+        self.needs_robust = cluster is not None or (weight is not None and bool((weight % 1).any()))
+        dropout = None
+        if "dropout" in column:
+            dropout = labels.dropouts(column["dropout"], event)
+        elif self.roles.dropout:
+            dropout = ~event & (time < time.max())
+
+        x = self.design.learn(table, len(time) if count is None else count.sum())
+        labelled = dict.fromkeys([*(v.column for v in self.design.categories), *self.strata])
+        slips = [labels.check_spelling(table[name]) for name in labelled]
+        self.doubts = list(filter(None, [doubt, *slips, *self.design.doubts]))
+        stratum = self._stratify([table[name] for name in self.strata]) if self.strata else None
+        return Arrays(time, event, x, stratum, entry, count, weight, cluster, offset, dropout)
+
+    def _stratify(self, found: list[pd.Series]) -> Array:
+        """Number the strata in sorted order, and keep in `labels` what each number stands for."""
+        groups = list(map(_groups, found))
         self._levels = [group.categories for group in groups]
-        codes = np.zeros(len(self.data), np.int64)
-        for group in groups:
+        codes = groups[0].codes.astype(np.int64)
+        for group in groups[1:]:
             codes = pd.factorize(codes * len(group.categories) + group.codes, sort=True)[0]
         examples = np.empty(codes.max() + 1, np.int64)
         examples[codes] = np.arange(len(codes))
         self.labels = pd.MultiIndex.from_arrays([g[examples] for g in groups], names=self.strata)
         return codes
 
-    def stratum_of(self, data: pd.DataFrame) -> Array:
-        """The stratum of each row of new data."""
-        if not self.strata:
-            return np.zeros(len(data), np.int64)
-        found = [data[columns.locate(data, name)] for name in self.strata]
-        for column in found:
-            require(~columns.is_missing(column), column, "is missing", "Fill it in.")
-        asked = pd.MultiIndex.from_arrays(list(map(known_categories, found, self._levels)))
-        codes = self.labels.get_indexer(asked)
-        shown = pd.Series(asked.to_flat_index(), data.index, name=tuple(self.strata))
-        require(codes >= 0, shown, "has an unseen stratum", "The fit has no baseline for it.")
-        return codes
+    def _check_estimable(self, arrays: Arrays) -> Arrays:
+        chains = Chains(arrays.time, arrays.event, arrays.stratum, arrays.entry)
+        if not chains.has_survivors:
+            raise InputError(
+                "At each event time everyone at risk fails, so there is nothing to compare. "
+                "Check the time, event and strata columns."
+            )
+        fault = find_fault(arrays.x, self.design.terms, chains)
+        if fault and (x := self.design.absorb(chains)) is not None:
+            arrays, fault = arrays._replace(x=x), find_fault(x, self.design.terms, chains)
+        if fault:
+            raise InputError(fault)
+        return arrays
 
 
-def _complete(data: pd.DataFrame, used: list[Hashable], roles: Roles) -> tuple[pd.DataFrame, str]:
-    data = data.take(sorted({data.columns.get_loc(name) for name in used}), axis=1)
-    for name in data:
-        if isinstance(data[name].dtype, pd.ArrowDtype):
-            data[name] = native(data[name].array, keep_categories=roles.dialect > 1)
-    missing = {name: mask for name in data if (mask := columns.is_missing(data[name])).any()}
+def _locate_roles(names: list[Hashable], roles: Roles) -> dict[str, Hashable]:
+    """The column that has each role."""
+    strata = roles.strata if isinstance(roles.strata, tuple) else [roles.strata]
+    asked = {role: getattr(roles, role) for role in ("entry", *_READERS)}
+    asked |= {f"strata {k}": name for k, name in enumerate(strata)}
+    if not isinstance(roles.dropout, bool | np.bool_):
+        asked["dropout"] = roles.dropout
+    elif roles.dropout and roles.entry is not None:
+        raise InputError(
+            "dropout=True cannot be used with entry, since a row that ends may be only a piece of "
+            "a record. Pass the name of a column that marks the dropouts."
+        )
+    asked = {role: name for role, name in asked.items() if name is not None}
+    named = {}
+    for role, name in {"time": roles.time, "event": roles.event, **asked}.items():
+        if not isinstance(name, str | int | np.integer):
+            raise InputError(f"{role} must be a column's name, not {type(name).__name__}.")
+        named[role] = columns.locate(names, name)
+    if named["time"] == named["event"]:
+        raise InputError(f"{named['time']!r} cannot be both the time and the event.")
+    return named
+
+
+def _design(names: list[Hashable], named: dict[str, Hashable], roles: Roles) -> Design:
+    formula, spare = roles.formula, [name for name in names if name not in named.values()]
+    if formula is not None and not (isinstance(formula, str) and formula.strip()):
+        raise InputError(f'formula must be text such as "age + C(sex)", not {formula!r}.')
+    design = listed(formula, names, spare)
+    if design is None:
+        from pbrepro.tables.formula import Formula  # here, since formulaic is slow to load
+
+        design = Formula(formula or ".", names, spare, roles.dialect)
+    for role in ("event",) if "entry" in named else ("event", "time"):
+        if named[role] in design.columns:
+            raise InputError(f"{named[role]!r} is the {role}, so it cannot be a covariate.")
+    return design
+
+
+def _complete(table: dict[Hashable, pd.Series]) -> tuple[Array | None, str]:
+    """Which rows have no missing value, or None if all do, and what to tell the user."""
+    missing = {name: mask for name in table if (mask := columns.is_missing(table[name])).any()}
     if not missing:
-        return data, ""
+        return None, ""
     incomplete = np.any(list(missing.values()), axis=0)
     where = ", ".join(f"{name!r} ({mask.sum():,})" for name, mask in missing.items())
     if incomplete.all():
         raise InputError(f"Every row has a missing value, in {where}. Leave such columns out.")
     n = incomplete.sum()
-    return data[~incomplete], f"Dropped {n:,} row{'s' * int(n > 1)} with missing values in {where}."
+    return ~incomplete, f"Dropped {n:,} row{'s' * int(n > 1)} with missing values in {where}."
 
 
 def _groups(column: pd.Series) -> pd.Categorical:
@@ -211,39 +245,17 @@ def _counts(column: pd.Series) -> Array:
     return count
 
 
-def _times(
-    exits: pd.Series, entries: pd.Series | None, tolerance: float
-) -> tuple[Array, Array | None]:
-    read = [columns.times(column) for column in (exits, entries) if column is not None]
-    merged = merge_times(np.concatenate(read) + 0.0, tolerance)
-    if entries is None:
-        return merged, None
-    time, entry = np.split(merged, 2)
-    remedy = "A row is at risk after its entry and up to its time."
-    require(entry < time, entries, f"must come before {exits.name!r}", remedy)
-    return time, entry
+def _weights(column: pd.Series) -> Array:
+    weight = columns.numbers(column)
+    require(weight > 0, column, "must be positive", "Drop rows of no weight.")
+    return weight
 
 
-def merge_times(times: Array, tolerance: float) -> Array:
-    """Make times that differ by rounding error equal. `times` is changed in place.
+def _clusters(column: pd.Series) -> Array:
+    cluster = _groups(column).codes
+    if not cluster.any():
+        raise InputError(f"{column.name!r} has one cluster, which gives no variance.")
+    return cluster
 
-    A time joins the one that began its group, not its neighbour, so merging does not chain.
-    Two whole numbers are never merged.
-    """
-    ordered = np.sort(times)
-    gaps = np.diff(ordered)
-    close = ((gaps > 0) & (gaps <= tolerance * ordered[1:])).nonzero()[0]
-    groups: list[list[float]] = []
-    for before, time in zip(ordered[close].tolist(), ordered[close + 1].tolist(), strict=True):
-        if not groups or groups[-1][-1] != before:
-            groups.append([before])
-        group = groups[-1]
-        both_whole = time.is_integer() and any(member.is_integer() for member in group)
-        if time - group[0] <= tolerance * time and not both_whole:
-            group.append(time)
-    if groups:
-        old = np.concatenate(groups)
-        new = np.repeat([max(g, key=float.is_integer) for g in groups], list(map(len, groups)))
-        rows = np.flatnonzero(pd.Series(times).isin(old))
-        times[rows] = new[old.searchsorted(times[rows])]
-    return times
+
+_READERS = {"counts": _counts, "weights": _weights, "cluster": _clusters, "offset": columns.numbers}
