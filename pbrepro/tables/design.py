@@ -67,9 +67,6 @@ class Design:
         """New rows, coded as those of the fit were."""
         return self._code(self._values(data), data.index)
 
-    def matrix_of_new(self, data: pd.DataFrame, learnt: pd.DataFrame) -> Array:
-        return self.matrix(data)
-
     def _values(self, data: pd.DataFrame) -> list[Any]:
         return [self._read(v, columns.complete(data, v.column)) for v in self.variables]
 

@@ -84,13 +84,6 @@ class Sample:
         """The name of each coefficient."""
         return pd.Index(self.design.terms, name="term")
 
-    @cached_property
-    def sd(self) -> Array:
-        """Each covariate's standard deviation, over the rows that are ever at risk."""
-        arrays = self.arrays
-        at_risk = Chains(arrays.time, arrays.event, arrays.stratum, arrays.entry).rows
-        return arrays.x[at_risk].std(axis=0, ddof=1)
-
     def warn(self) -> None:
         """Give the warnings, on behalf of whoever called the function that calls this."""
         if self.dropped:
