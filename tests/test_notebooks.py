@@ -2,7 +2,6 @@
 
 import os
 import re
-import runpy
 import subprocess
 import sys
 
@@ -98,14 +97,18 @@ def test_the_examples_in_the_docs_run():
     run_python("\n".join([*blocks, "assert -1.598 < halfway.coef.item() < -1.573"]), ROOT)
 
 
-def test_the_site_is_linked_and_needs_no_network(tmp_path):
-    runpy.run_path(str(ROOT / "docs" / "render.py"))["render"](tmp_path)
-    pages = {path: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
-    assert sum(path.parent.name == "notebooks" for path in pages) == len(SOURCES) + 1
-    for path, html in pages.items():
-        assert not re.search(r'<script|src="http|<link[^>]*http|\$\$', html)
-        for target, anchor in re.findall(r'(?:href|src)="(?!\w+:)([^"#]+)#?([^"]*)"', html):
-            linked = (path.parent / target).resolve()
-            assert linked.is_file()
-            assert not anchor or f'id="{anchor}"' in pages[linked]
-    assert "<mfrac>" in pages[tmp_path / "notebooks" / "01_ties_by_hand.html"]
+def test_the_book_builds_and_needs_no_network(tmp_path):
+    """The build itself fails on a broken link, a missing alt text or a formula it cannot draw."""
+    command = [sys.executable, ROOT / "docs" / "build.py", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    pages = {path.stem: path.read_text("utf-8") for path in tmp_path.rglob("*.html")}
+    for html in pages.values():
+        assert not re.search(r'src="(https?:)?//|<link[^>]*href="http|\$\$', html)
+    for source in SOURCES:
+        assert f'href="notebooks/{source.stem}.html"' in pages["index"]
+    notebook = pages["02_poisson_binomial"]
+    assert "<mfrac>" in notebook
+    assert "Show the code" in notebook
+    assert re.search(r'<a [^>]*href="[^"]*\.png"[^>]*><img alt="Twelve panels', notebook)
+    assert 'id="pbrepro.Fit.predict_survival"' in pages["1-fitting"]

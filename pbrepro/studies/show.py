@@ -16,6 +16,7 @@ from pandas.api.types import is_numeric_dtype
 
 import pbrepro
 from pbrepro.inference.plots import style
+from pbrepro.studies.figures import present
 from pbrepro.studies.scorecard import GATE
 from pbrepro.studies.vocabulary import WORDS
 
@@ -61,6 +62,11 @@ def theme(words: Mapping[str, str] | None = None) -> None:
 def warm_up() -> None:
     """Compile the kernels now, so that the notice of it is not part of a notebook's output."""
     pbrepro.compare(pbrepro.datasets.load("gehan"))
+
+
+def picture(figure: Figure, alt: str) -> None:
+    """Show a figure with alt text. Unlike `Store.figure`, it saves nothing and works anywhere."""
+    present(figure, alt)
 
 
 @dataclass(repr=False)

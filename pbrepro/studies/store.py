@@ -1,26 +1,22 @@
 """A notebook's link to `data/` and `figures/`: what it reads, checks and writes."""
 
-import base64
 import io
 import json
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from pbrepro.studies.figures import present
 from pbrepro.studies.runner import Finished, Row, Study, digest, each_cell, run, write
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 MODES = ("read", "refresh", "full", "quick")
 QUICK = 100  # a quick run has this many times fewer replicates
 PROBE = 4  # replicates of every cell that are recomputed to check a stored study
-SAVED_DPI, SHOWN_DPI = 130, 90  # a figure has pixels to spare, for a reader who enlarges it
 RESULT = ["value", "mcse", "replicates", "failed"]
 
 
@@ -92,16 +88,11 @@ class Store:
         columns = [*printed, *RESULT]
         return self.keep(name, printed.merge(results.reindex(columns=columns), validate="1:1"))
 
-    def figure(self, figure: "Figure", name: str, alt: str = "") -> None:
+    def figure(self, figure: Figure, name: str, alt: str = "") -> None:
         """Show a figure once, with `alt` for readers who cannot see it, and save it."""
-        import matplotlib.pyplot as plt
-
-        image = io.BytesIO()
-        figure.savefig(image, dpi=SAVED_DPI, bbox_inches="tight", metadata={"Software": None})
-        plt.close(figure)  # or the notebook would show it again at the end of the cell
-        _display(image.getvalue(), " ".join(alt.split()))
+        png = present(figure, alt)
         if self.mode != "read":
-            write(self.output / "figures" / f"{name}.png", image.getvalue())
+            write(self.output / "figures" / f"{name}.png", png)
 
     def claim(self, holds: ArrayLike) -> None:
         """An assertion about simulated results, which a quick run is too noisy to be held to."""
@@ -153,17 +144,6 @@ def _checksum(rows: list[Row]) -> float:
     numbers = np.abs([[row["value"], row["mcse"], row["failed"]] for row in rows]).ravel()
     weights = np.linspace(1, 2, len(numbers))  # so that a swap shows too
     return float(f"{np.nansum(weights * numbers):.11g}")
-
-
-def _display(png: bytes, alt: str) -> None:
-    from IPython import get_ipython
-    from IPython.display import display
-
-    if get_ipython():
-        pixels = int.from_bytes(png[16:20])  # where a PNG file gives its width
-        content = {"image/png": base64.b64encode(png).decode(), "text/plain": alt}
-        details = {"alt": alt, "width": pixels * SHOWN_DPI // SAVED_DPI}
-        display(content, raw=True, metadata={"image/png": details})
 
 
 def _as_csv(table: pd.DataFrame) -> str:

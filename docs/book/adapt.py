@@ -1,0 +1,78 @@
+"""A Sphinx extension that makes a book of pages which are written to be read on GitHub too."""
+
+import re
+from pathlib import Path
+
+import nbformat
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+from sphinx.util.logging import getLogger
+from sphinx.util.matching import patfilter
+from sphinx.writers.html5 import HTML5Translator
+
+#: The manual's pages in reading order. Any that is not listed follows them.
+MANUAL = ["interface", "methods", "checking", "formulas", "files", "command-line", "other-software"]
+MANUAL += ["scorecard", "reproducing", "performance", "numerics", "extending"]
+
+
+def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
+    """Append the table of contents to the README here, since GitHub would show it as code."""
+    if page != app.config.root_doc:
+        return
+    manual = [f"docs/{name}" for name in MANUAL if f"docs/{name}" in app.env.found_docs]
+    manual += sorted(set(patfilter(app.env.found_docs, "docs/*")) - set(manual))
+    parts = {
+        "Course": ["notebooks/README", "notebooks/[0-9]*"],
+        "Manual": [*manual, "data/*/README"],
+        "API": ["docs/book/api/*"],
+    }
+    for caption, pages in parts.items():
+        lines = ["```{toctree}", f":caption: {caption}", ":glob:", ":hidden:", "", *pages, "```"]
+        source[0] += "\n\n" + "\n".join(lines)
+
+
+def describe_figures(app: Sphinx, doctree: nodes.document) -> None:
+    """Give a notebook's figures the alt text of their outputs, and let a click enlarge any."""
+    images = list(doctree.findall(nodes.image))
+    if (source := Path(doctree["source"])).suffix == ".ipynb":
+        outputs = [
+            out for cell in nbformat.read(source, 4).cells for out in cell.get("outputs", [])
+        ]
+        figures = [out for out in outputs if "image/png" in out.get("data", {})]
+        drawn = [image for image in images if image.parent.get("mime_type") == "image/png"]
+        for image, figure in zip(drawn, figures, strict=True):
+            image["alt"] = figure.metadata.get("image/png", {}).get("alt", "")
+    for image in images:
+        image["scale"] = 100  # Sphinx links a scaled image to its file
+        if not image.get("alt"):
+            getLogger(__name__).warning("A figure has no alt text.", location=image)
+
+
+def escape_formulas(app: Sphinx, *described: list[str]) -> None:
+    """In a docstring, |x| and a lone * are mathematics, and not reStructuredText's markup."""
+    lines = described[-1]
+    lines[:] = [re.sub(r"(`[^`]*`)|[|*]", lambda m: m[1] or rf"\{m[0]}", line) for line in lines]
+
+
+def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
+    """Browsers draw MathML themselves, so the book needs no script or font from the network."""
+    block, latex = isinstance(node, nodes.math_block), node.astext()
+    number = re.search(r"\\tag\{(.*?)\}", latex)
+    latex = latex.replace(number[0], "") if number else latex
+    mathml = convert(latex.replace("{aligned}", "{align*}"), display="block" if block else "inline")
+    mathml = re.sub(r"<mi>(log|exp)</mi>", r'<mo rspace="0.17em" lspace="0.17em">\1</mo>', mathml)
+    if "\\" in mathml:  # the converter passes on a command that it does not know
+        getLogger(__name__).warning("Cannot draw the formula %s", latex, location=node)
+    if block:
+        label = f"<span>({translator.encode(number[1])})</span>" if number else ""
+        mathml = f'<div class="equation"><div>{mathml}</div>{label}</div>\n'
+    translator.body.append(mathml)
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", add_contents)
+    app.connect("doctree-read", describe_figures)
+    app.connect("autodoc-process-docstring", escape_formulas, priority=400)  # before napoleon
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
