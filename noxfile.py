@@ -1,12 +1,32 @@
 """The tasks. `python noxfile.py -s NAME` is `nox -s NAME`, and installs nox if need be."""
 
 import os
+import platform
 import signal
 import subprocess
 import sys
+import sysconfig
 import venv
 from pathlib import Path
 
+
+def check_machine() -> None:
+    """Stop where the lock has no wheels, rather than fail late in compiling pandas or numba."""
+    if not (3, 11) <= sys.version_info[:2] <= (3, 14):
+        sys.exit(
+            f"The pinned versions need Python 3.11 to 3.14, not {platform.python_version()}."
+            " Run this file with one of those, such as `python3.13 noxfile.py`."
+        )
+    if sys.platform == "darwin" and platform.machine() == "x86_64":
+        sys.exit(
+            "The pinned numba has no build for Intel Macs. On Apple silicon, use an arm64 Python. "
+            'Otherwise install without the pins: `pip install --prefer-binary ".[lab]"`.'
+        )
+    if sysconfig.get_platform() == "win-arm64":
+        sys.exit("The pinned pandas has no build for Windows on ARM. Use an x64 Python there.")
+
+
+check_machine()
 try:
     import nox
 except ImportError:
@@ -21,10 +41,21 @@ except ImportError:
 nox.options.sessions = ["tests"]
 nox.options.reuse_venv = "yes"
 LOCK = Path("requirements.lock")
+# lifelines holds the lock at pandas 2, but the package alone installs with pandas 3.
+PANDAS_3 = "pandas==3.1.2"
 
 
 def install(session: nox.Session, extra: str) -> None:
-    session.install("--constraint", LOCK, "--editable", f".[{extra}]")
+    pip(session, "--constraint", str(LOCK), "--editable", f".[{extra}]")
+
+
+def pip(session: nox.Session, *arguments: str) -> None:
+    """uv is much faster, but does not read pip's settings, which some networks need."""
+    try:
+        session.install("uv")
+        session.run_install("uv", "pip", "install", "--quiet", *arguments)
+    except nox.command.CommandFailed:
+        session.install(*arguments)
 
 
 @nox.session
@@ -37,12 +68,25 @@ def reproduce(session: nox.Session) -> None:
 
 @nox.session
 def tests(session: nox.Session) -> None:
-    """Run ruff, mypy, pytest and strict nbval."""
+    """Run ruff, mypy, pytest and strict nbval, then the package's own tests under pandas 3."""
     install(session, "test")
     session.run("ruff", "check")
     session.run("ruff", "format", "--check")
     session.run("mypy")
     session.run("pytest", "--nbval", "--numprocesses=2", "--dist=loadscope", *session.posargs)
+    if not session.posargs:
+        under_pandas_3(session)
+
+
+def under_pandas_3(session: nox.Session) -> None:
+    """A folder ahead on the path swaps pandas alone, and shares the rest and numba's cache."""
+    folder = (session.cache_dir / f"{PANDAS_3}-{sys.implementation.cache_tag}").resolve()
+    pip(session, "--target", str(folder), "--no-deps", PANDAS_3)
+    env = {"PYTHONPATH": str(folder)}
+    session.run("python", "-c", "import pandas; assert pandas.__version__[0] == '3'", env=env)
+    files = sorted(Path("tests").glob("test_*.py"))
+    own = [file for file in files if "pbrepro.studies" not in file.read_text("utf-8")]
+    session.run("pytest", "--numprocesses=2", "--dist=loadscope", *own, env=env)
 
 
 @nox.session
@@ -54,9 +98,9 @@ def lab(session: nox.Session) -> None:
 
 @nox.session
 def site(session: nox.Session) -> None:
-    """Render the notebooks and docs as static HTML, into build/site."""
+    """Build the book, with its links checked, into build/site."""
     install(session, "site")
-    session.run("python", "docs/render.py")
+    session.run("python", "docs/build.py")
 
 
 @nox.session
