@@ -1,17 +1,25 @@
 """A file as people save it gives the clean table, or a message that names the cause."""
 
+import gzip
 import math
+import os
 import re
 import struct
+import sys
+import warnings
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyreadstat
 import pytest
 from pandas.testing import assert_frame_equal
 
+import pbrepro
 from pbrepro.errors import FileWarning, InputError
 from pbrepro.files import read_numbered, read_table
 
@@ -57,6 +65,7 @@ WAYS = {
         encoding: lambda t, encoding=encoding: text(t).encode(encoding)
         for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
     },
+    "gzipped": lambda t: gzip.compress(text(t).encode()),
     "Windows line ends": lambda t: text(t, lineterminator="\r\n"),
     "Mac line ends": lambda t: text(t, lineterminator="\r"),
     "semicolons": lambda t: text(t, sep=";"),
@@ -201,6 +210,7 @@ def test_note_below_the_table_is_skipped(clean, save):
         ('t,note\n1,"open\n2,b\n', "Line 2.*quotation"),
         ("t,x\n1,é\n".encode() + b"2,\xe9\n", "Line 3.*encoding"),
         (bytes(range(256)), "not a text"),
+        (gzip.compress(b"t,e\n1,0\n")[:-9], "gzip"),
         (b"PK\x03\x04 cut short", "xlsx"),
         (b"\xd0\xcf\x11\xe0", r"\.xls "),
     ],
@@ -210,7 +220,7 @@ def test_refusals_name_the_cause(save, content, message):
         read_table(save(content))
 
 
-@pytest.mark.parametrize("name", ["a.dta", "a.xpt", "a.sas7bdat", "a.xlsx"])
+@pytest.mark.parametrize("name", ["a.dta", "a.xpt", "a.sas7bdat", "a.xlsx", "a.sav", "a.parquet"])
 def test_unreadable_paths(tmp_path, save, name):
     for path in (tmp_path, tmp_path / "absent" / name, save(bytes(range(256)), name)):
         with pytest.raises(InputError, match=re.escape(path.name)):
@@ -317,3 +327,137 @@ def test_sas_transport(clean, save):
 def test_sas_transport_keeps_rows_that_end_in_blanks(save):
     table = pd.DataFrame({"t": [0, 2], "arm": ["a", ""]})
     assert_frame_equal(read_table(save(transport(table), "a.xpt")), table.replace("", np.nan))
+
+
+def test_transport_files_that_would_give_wrong_rows(save):
+    one = transport(pd.DataFrame({"t": [1, 2], "arm": ["a", "b"]}))
+    for content, message in (one + one[240:], "2 data sets"), (one[:-30], "cut short"):
+        with pytest.raises(InputError, match=message):
+            read_table(save(content, "a.xpt"))
+
+
+@pytest.mark.skipif("PBREPRO_SAS_FILES" not in os.environ, reason="needs files written by SAS")
+@pytest.mark.parametrize(
+    ("name", "shape"), [("deleted_rows", (32, 8)), ("unnamed_encoding", (32, 6))]
+)
+@pytest.mark.parametrize("encoding", [None, "latin-1"])
+def test_files_written_by_sas(name, shape, encoding):
+    path = Path(os.environ["PBREPRO_SAS_FILES"], f"{name}.sas7bdat")
+    table = read_table(path, encoding=encoding)
+    assert table.shape == table.select_dtypes("number").shape == shape
+
+
+TYPED = {
+    "a.parquet": lambda t, path: t.to_parquet(path),
+    "old.dta": lambda t, path: t.to_stata(path, write_index=False),
+    "new.dta": lambda t, path: t.to_stata(path, write_index=False, version=118),
+    "a.xpt": pyreadstat.write_xport,
+    "a.sav": pyreadstat.write_sav,
+    "a.zsav": lambda t, path: pyreadstat.write_sav(t, path, compress=True),
+}
+
+
+@pytest.mark.parametrize("name", TYPED)
+def test_typed_formats_give_the_clean_table(clean, tmp_path, save, name):
+    TYPED[name](clean, path := tmp_path / name)
+    assert_frame_equal(read_table(path), clean, check_exact=True)
+    assert_frame_equal(read_table(save(gzip.compress(path.read_bytes()), f"{name}.gz")), clean)
+
+
+@pytest.mark.parametrize("name", TYPED)
+def test_declared_text_stays_text(tmp_path, name):
+    table = pd.DataFrame(
+        {"a": ["1.1", "1.10", "2"], "b": ["011", "11", ""], "c": ["NA", "EU", "."]}
+    )
+    TYPED[name](table, tmp_path / name)
+    assert_frame_equal(read_table(tmp_path / name), table.mask(table == ""))
+
+
+def test_text_codes_serve_as_categories_and_strata(gehan, tmp_path):
+    numbered = gehan.assign(site=np.arange(len(gehan)) % 3)
+    coded = numbered.assign(site=numbered.site.map({0: "011", 1: "11", 2: "11.0"}))
+    coded.to_stata(tmp_path / "a.dta", write_index=False)
+    for model in {"formula": "treated + C(site)"}, {"strata": "site"}:
+        found = pbrepro.fit(read_table(tmp_path / "a.dta"), ties="efron", **model).coef
+        assert list(found) == pytest.approx(list(pbrepro.fit(numbered, ties="efron", **model).coef))
+
+
+@pytest.mark.parametrize("cells", [["1.1", "1.10"], ["011", "11"], [11, "011"], [1.1, "1.10"]])
+def test_workbook_never_merges_different_cells(workbook, cells):
+    with pytest.warns(FileWarning, match="'code' stays text"):
+        table = read_table(workbook(A=[["t", "code"], *enumerate(cells)]))
+    assert table.code.tolist() == list(map(str, cells))
+
+
+def test_workbook_text_that_merges_nothing_is_numbers(workbook):
+    path = workbook(A=[["t", "x"], *enumerate([11, "11", 0.5, "0.5", "NA"])])
+    np.testing.assert_equal(read_table(path).x.to_numpy(), [11, 11, 0.5, 0.5, np.nan])
+
+
+def test_workbook_keeps_the_label_na_apart_from_empty_cells(workbook):
+    with pytest.warns(FileWarning, match="'NA' is read as a label"):
+        table = read_table(workbook(A=[["t", "region"], *enumerate(["EU", "NA", None])]))
+    assert table.region.fillna("missing").tolist() == ["EU", "NA", "missing"]
+
+
+def test_long_identifiers_are_not_merged(save):
+    codes = ["90071992547409920001", "90071992547409920002"]
+    with pytest.warns(FileWarning, match="'x' stays text"):
+        assert read_table(save(column(codes, ",")))["x"].tolist() == codes
+
+
+@pytest.mark.parametrize("name", ["old.dta", "a.xpt", "a.sav"])
+def test_encoding_option_of_typed_formats(tmp_path, name):
+    TYPED[name](pd.DataFrame({"t": [1], "site": ["zzzzzz"]}), path := tmp_path / name)
+    path.write_bytes(path.read_bytes().replace(b"zzzzzz", "Москва".encode("cp1251")))
+    assert read_table(path, encoding="windows_1251").site[0] == "Москва"
+    with pytest.raises(InputError, match="encoding option"):
+        read_table(path, encoding="utf8")
+
+
+def test_old_stata_text_is_a_stated_guess(tmp_path):
+    pd.DataFrame({"site": ["Süd"]}).to_stata(tmp_path / "a.dta", write_index=False)
+    with pytest.warns(FileWarning, match="Süd.*encoding"):
+        assert read_table(tmp_path / "a.dta").site[0] == "Süd"
+
+
+def test_spss_labels_missing_codes_dates_and_durations(tmp_path):
+    table = pd.DataFrame({"stage": [1, 2, 4, 99], "died": [0, 1, 1, 0], "stay": 100_000})
+    table["seen"] = pd.to_datetime(["2020-02-29 03:00", "1959-12-31 00:00", None, None])
+    labels = {"stage": {1: "I", 2: "II", 4: "IV"}, "died": {0: "no", 1: "yes", 9: "unknown"}}
+    pyreadstat.write_sav(
+        table,
+        tmp_path / "a.sav",
+        variable_value_labels=labels,
+        missing_ranges={"stage": [99]},
+        variable_format={"stay": "TIME8"},
+    )
+    with pytest.warns(FileWarning, match=r"C\(stage\)"):
+        found = read_table(tmp_path / "a.sav")
+    expected = table.assign(stage=[1, 2, 4, np.nan], seen=table.seen.dt.as_unit("ms"))
+    assert_frame_equal(found, expected)
+
+
+def test_parquet_types(tmp_path):
+    table = pd.DataFrame({"dose": [Decimal("0.5"), None], "x": np.float32([0.6, 1])})
+    table["arm"] = pd.Categorical(["low", "high"], ["low", "high"], ordered=True)
+    table["id"] = pd.array([2**53 + 1, None])
+    table.set_axis(pd.Index([3, 4], name="site")).to_parquet(tmp_path / "a.pq")
+    expected = table.assign(dose=[0.5, np.nan], x=[0.6, 1])
+    expected.insert(0, "site", [3, 4])
+    assert_frame_equal(read_table(tmp_path / "a.pq"), expected, check_exact=True)
+
+
+def test_parquet_without_pyarrow_names_the_extra(save, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InputError, match="`parquet` extra"):
+        read_table(save(b"PAR1", "a.parquet"))
+
+
+def test_threads_leave_the_warning_filters_alone(workbook):
+    path = workbook(A=[["t", "e"], *[[1, 0]] * 200])
+    read_table(path)  # importing a library may add a filter
+    before = list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert set(map(len, pool.map(read_table, [path] * 12))) == {200}
+    assert warnings.filters == before

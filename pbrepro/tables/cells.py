@@ -1,21 +1,16 @@
-"""Find the table among a file's rows, and the numbers among its cells."""
+"""Find the numbers and the missing values among a file's cells."""
 
 import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
-from itertools import islice
-from statistics import median_low, mode
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import pandas as pd
 
 from pbrepro.errors import FileWarning, InputError
-
-Row = tuple[str | float, ...]
-Rows = dict[int, Row]  # by line number, without the empty ones
 
 MISSING = {"", ".", "NA", "na", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"}
 OTHER = {".": ",", ",": "."}
@@ -26,6 +21,7 @@ NUMBER = {  # by decimal mark; the other mark, a space or an apostrophe may grou
     )
     for mark, other in OTHER.items()
 }
+NUMBER_LIKE = re.compile(r"\n[-+−–\d.,eE '’]*(?:[\d.,]|(?i:inf|infinity))\n")  # a quick first look
 LOOKALIKES = {  # full-width forms of ASCII, and marks of no width
     **{code + 0xFEE0: code for code in range(0x21, 0x7F)},
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")),
@@ -37,95 +33,38 @@ def warn(message: str) -> None:
     warnings.warn(message, FileWarning, stacklevel=2)
 
 
-def tabulate(rows: Rows) -> pd.DataFrame:
-    """The cells under the header, indexed by line."""
-    if not rows:
-        raise InputError("The file is empty.")
-    top, width = _find_header(dict(islice(rows.items(), 200)))
-    names = [_tidy(cell) for cell in rows[top]]
-    body = {line: row for line, row in rows.items() if line > top}
-    _drop_footer(body, names)
-    # R's write.table gives its row numbers no place in the header.
-    if len(names) == width - 1 and all(
-        row[0] == str(number) and _tidy(row[-1]) for number, row in enumerate(body.values(), 1)
-    ):
-        names.insert(0, "")
-    named = max(place for place, name in enumerate(names, 1) if name)
-    names += [""] * (width - len(names))
-    for line, row in body.items():
-        if not named <= len(row) <= len(names):
-            raise InputError(
-                f"Line {line}, {_quote(row)}, has {len(row)} cell{'s' * (len(row) > 1)}, but the "
-                f"header on line {top} has {len(rows[top])}. Correct the line, or set the "
-                "separator option."
-            )
-    grid = pd.DataFrame(list(body.values()), pd.Index(list(body), name="line"), dtype=object)
-    columns: dict[str, pd.Series] = {}
-    for name, (place, column) in zip(names, grid.items(), strict=False):
-        if name in columns and not column.equals(columns[name]):
-            raise InputError(f"Line {top} has two columns named {name!r}. Rename one.")
-        if name:
-            columns[name] = column
-        elif place > 0 or not column.is_unique:  # otherwise row labels from R or pandas
-            for line, cell in column.dropna().items():
-                if _tidy(cell) not in MISSING:
-                    raise InputError(
-                        f"Line {line} has {cell!r} in column {place + 1}, which has no name on "
-                        f"line {top}. Name every column, or set the separator option."
-                    )
-    return pd.DataFrame(columns, dtype=object)
+def warn_of_guess(cells: Iterable[str]) -> None:
+    if example := next((cell for cell in cells if not cell.isascii()), None):
+        warn(f"Read as Windows-1252. If {example!r} looks wrong, set the encoding option.")
 
 
-def _find_header(rows: Rows) -> tuple[int, int]:
-    """The line with the most words before the data begin, and the usual width of a row."""
-    lines = list(rows)
-    kinds = {line: [_kind(cell) for cell in row] for line, row in rows.items()}
-    words = {line: kinds[line].count("word") for line in lines}
-    filled = {line: len(kinds[line]) - kinds[line].count("missing") for line in lines}
-    lower = lines[len(lines) // 2 :]
-    width = mode(len(rows[line]) for line in lower)
-    full = median_low(filled[line] for line in lower)
-    start = next((n for n in lines if "number" in kinds[n] and filled[n] >= full), lines[0])
-    top = max(
-        (line for line in lines if line <= start),
-        key=lambda n: (min(words[n], width), len(rows[n]) == width, str(rows[n][0])[:1] != "#"),
-    )
-    below = [line for line in lines if line > top]
-    if not words[top] or (below and "number" in kinds[top] and words[top] <= words[below[0]]):
-        raise InputError(
-            f"Line {top}, {_quote(rows[top])}, looks like data. Put the column names above it, "
-            "or set the separator option."
-        )
-    if len(below) > 1 and "number" not in kinds[below[0]]:
-        pairs = list(zip(kinds[below[0]], kinds[below[1]], strict=False))
-        if pairs.count(("word", "number")) > 1:
-            raise InputError(
-                f"Line {below[0]}, {_quote(rows[below[0]])}, looks like units or a second header. "
-                "Keep one line of column names."
-            )
-    return top, width
+@contextmanager
+def reading(kind: str) -> Iterator[None]:
+    """Third-party readers meet a damaged file with exceptions of every class."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = getattr(error, "strerror", None) or error
+        advice = " Set the encoding option." if isinstance(error, UnicodeError) else ""
+        raise InputError(f"Cannot be read as {kind} ({reason}).{advice}") from error
 
 
-def _drop_footer(body: Rows, names: list[str]) -> None:
-    """A lone remark cannot be a subject. A row of totals could pass for one."""
-    for line in reversed(list(body)):
-        cells = [text for text in map(_tidy, body[line]) if text] or [""]
-        if re.fullmatch(r"(?i)((grand )?totals?|sum|mean|average):?", cells[0]):
-            raise InputError(f"Line {line}, {_quote(body[line])}, looks like totals. Remove it.")
-        if len(cells) > 1 or _kind(cells[0]) != "word" or sum(map(bool, names)) == 1:
-            return
-        warn(f"Line {line}, {cells[0]!r}, was skipped as a note below the table.")
-        del body[line]
+def convert(
+    table: pd.DataFrame, decimal: str | None, usual: str, keep_apart: bool = False
+) -> pd.DataFrame:
+    """Give each column its type. `usual` is the decimal mark that goes with the separator.
 
-
-def convert(table: pd.DataFrame, decimal: str | None, usual: str) -> pd.DataFrame:
-    """Give each column its type. `usual` is the decimal mark that goes with the separator."""
-    columns = {name: cells if decimal == "," else _plain(cells) for name, cells in table.items()}
-    texts = {name: _Column(cells) for name, cells in columns.items() if cells.dtype.kind == "O"}
+    With `keep_apart`, cells that are spelt differently never become one number.
+    """
+    quick = decimal != "," and not keep_apart
+    columns = {name: _plain(cells) if quick else cells for name, cells in table.items()}
+    texts = {name: Column(cells) for name, cells in columns.items() if cells.dtype.kind == "O"}
     everywhere = sum((column.votes for column in texts.values()), Counter[str]())
     for name, column in texts.items():
-        columns[name] = column.read(decimal or column.decimal_mark(everywhere, usual))
-    return pd.DataFrame({name: _widen(column) for name, column in columns.items()})
+        columns[name] = column.read(decimal or column.decimal_mark(everywhere, usual), keep_apart)
+    return pd.DataFrame({name: widen(column) for name, column in columns.items()})
 
 
 def _plain(cells: pd.Series) -> pd.Series:
@@ -137,17 +76,18 @@ def _plain(cells: pd.Series) -> pd.Series:
     return cells
 
 
-class _Column:
+class Column:
     """A column of cells. Each distinct value is examined once, which keeps long files fast."""
 
     def __init__(self, cells: pd.Series) -> None:
         self.cells = cells
         self.codes, distinct = pd.factorize(cells.to_numpy(object, na_value=""))
-        self.values = np.array([_tidy(v) if isinstance(v, str) else v for v in distinct], object)
-        self.stored = np.array([not isinstance(v, str) for v in distinct])
-        self.missing = np.array([v in MISSING for v in self.values])
+        self.values, self.stored = _tidied(distinct)
+        self.missing = np.fromiter(map(MISSING.__contains__, self.values), bool)
         texts = np.where(self.stored, "", self.values)
-        self.fits = {m: np.array([bool(NUMBER[m].fullmatch(t)) for t in texts]) for m in NUMBER}
+        self.fits = dict.fromkeys(NUMBER, np.zeros(len(texts), bool))
+        if NUMBER_LIKE.search("\n" + "\n".join(texts) + "\n"):
+            self.fits = {m: np.fromiter(map(NUMBER[m].fullmatch, texts), bool) for m in NUMBER}
         counts = np.bincount(self.codes)
         numbers = counts[self.stored | self.fits["."] | self.fits[","]].sum()
         self.numeric = 2 * numbers >= counts[~self.missing].sum()
@@ -176,19 +116,50 @@ class _Column:
                 )
         return mark
 
-    def read(self, mark: str) -> pd.Series:
+    def read(self, mark: str, keep_apart: bool = False) -> pd.Series:
         """Numbers if half the cells are. Other cells stay text, for `fit` to report if used."""
         values = np.where(self.missing, np.nan, self.values)
         good = self.fits[mark]
-        if not self.numeric:
-            values[self.stored] = [str(value) for value in values[self.stored]]
-        elif good.all() and all(text.isdecimal() and len(text) < 19 for text in values):
-            values = values.astype(np.int64)  # a float would merge long identifiers
-        else:
-            values[good] = _floats(values[good], mark)
-            if (good | self.stored | self.missing).all():
-                values = values.astype(float)
+        if self.numeric:
+            numbers = values.copy()
+            if good.all() and all(text.isdecimal() and len(text) < 19 for text in values):
+                numbers = numbers.astype(np.int64)  # a float would merge long identifiers
+            else:
+                numbers[good] = _floats(values[good], mark)
+            if not self._merges(numbers, mark, keep_apart):
+                clean = numbers.dtype == object and (good | self.stored | self.missing).all()
+                return self._spread(numbers.astype(float) if clean else numbers)
+        elif keep_apart and {"", "NA"} <= set(self.values):
+            warn(f"{self.cells.name!r} has both 'NA' and empty cells, so 'NA' is read as a label.")
+            values[self.values == "NA"] = "NA"
+        values[self.stored] = [str(value) for value in values[self.stored]]
+        return self._spread(values)
+
+    def _merges(self, numbers: np.ndarray, mark: str, keep_apart: bool) -> bool:
+        """Whether two codes would become one number: long identifiers, or 1.1 and 1.10."""
+        seen: dict[float, str] = {}
+        good = self.fits[mark] | self.stored
+        for value, number in zip(self.values[good], numbers[good], strict=True):
+            if keep_apart or (len(value) > 15 and value.isdecimal()):
+                text = value.replace(mark, ".") if isinstance(value, str) else str(value)
+                if (twin := seen.setdefault(number, text)) != text:
+                    name = self.cells.name
+                    warn(f"{name!r} stays text, since {twin!r} and {text!r} would be one number.")
+                    return True
+        return False
+
+    def _spread(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values[self.codes], self.cells.index)
+
+
+def _tidied(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The cells with their text tidied, and which of them were stored as numbers."""
+    with suppress(TypeError):  # identifiers seldom need tidying, and there may be millions
+        text = "".join(cells)
+        if text.isascii() and text.isprintable() and " " not in text:
+            return cells, np.zeros(len(cells), bool)
+    values = [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
+    return np.array(values, object), np.array([not isinstance(cell, str) for cell in cells], bool)
 
 
 def _floats(texts: Sequence[str], mark: str) -> list[float]:
@@ -196,7 +167,7 @@ def _floats(texts: Sequence[str], mark: str) -> list[float]:
     return [float(text) for text in "\n".join(texts).translate(plain).split()]
 
 
-def _widen(column: pd.Series) -> pd.Series:
+def widen(column: pd.Series) -> pd.Series:
     """Whole numbers as int64, however they were stored: Stata's bytes overflow in a formula."""
     whole = (
         column.dtype.kind in "if" and ((column.abs() < 2**53) & (column.round() == column)).all()
@@ -204,20 +175,9 @@ def _widen(column: pd.Series) -> pd.Series:
     return column.astype(np.int64) if whole else column
 
 
-def _tidy(cell: str | float) -> str:
+def tidy(cell: str | float) -> str:
     """One spelling for text that looks the same."""
     text = str(cell)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(LOOKALIKES))
     return " ".join(text.split())
-
-
-def _kind(cell: str | float) -> str:
-    text = _tidy(cell)
-    if text in MISSING:
-        return "missing"
-    return "number" if any(number.fullmatch(text) for number in NUMBER.values()) else "word"
-
-
-def _quote(row: Row) -> str:
-    return repr(" | ".join(map(str, row))[:60])
