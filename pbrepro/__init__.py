@@ -1,9 +1,9 @@
 """Cox regression with tied times: eight methods behind one `fit`, and `compare` to see them all."""
 
-from importlib.metadata import version
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
-from pbrepro import datasets, diagnostics, plain, simulate, ties
-from pbrepro.comparison import Comparison, compare
 from pbrepro.errors import (
     ConvergenceWarning,
     FileWarning,
@@ -13,12 +13,7 @@ from pbrepro.errors import (
     MissingDataWarning,
     PbreproWarning,
 )
-from pbrepro.files import read_table
-from pbrepro.model import fit
-from pbrepro.pseudo import pseudo_complete
-from pbrepro.result import Fit
 
-__version__ = version("pbrepro")
 __all__ = [
     "Comparison",
     "ConvergenceWarning",
@@ -39,3 +34,42 @@ __all__ = [
     "simulate",
     "ties",
 ]
+__version__: str
+
+# Each name is imported when it is first used, so that `pbrepro --help` need not load pandas.
+_HOMES = {
+    "Comparison": "comparison",
+    "compare": "comparison",
+    "read_table": "files",
+    "fit": "model",
+    "pseudo_complete": "pseudo",
+    "Fit": "result",
+}
+
+if TYPE_CHECKING:
+    from pbrepro import datasets, diagnostics, plain, simulate, ties
+    from pbrepro import errors as errors
+    from pbrepro import files as files
+    from pbrepro import newton as newton
+    from pbrepro.comparison import Comparison, compare
+    from pbrepro.files import read_table
+    from pbrepro.model import fit
+    from pbrepro.pseudo import pseudo_complete
+    from pbrepro.result import Fit
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            value = import_module("importlib.metadata").version("pbrepro")
+        elif name in _HOMES:
+            value = getattr(import_module(f"pbrepro.{_HOMES[name]}"), name)
+        elif name.isidentifier() and not name.startswith("_") and find_spec(f"pbrepro.{name}"):
+            value = import_module(f"pbrepro.{name}")
+        else:
+            raise AttributeError(f"module 'pbrepro' has no attribute {name!r}")
+        globals()[name] = value
+        return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_HOMES.values(), "newton", "__version__"})

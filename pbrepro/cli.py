@@ -1,30 +1,32 @@
-"""The commands `pbrepro fit FILE` and `pbrepro compare FILE`."""
+"""The commands `pbrepro fit FILE` and `pbrepro compare FILE`. `export` words their results.
+
+Nothing slow is imported until the options have been read.
+"""
 
 import argparse
-import json
 import os
 import sys
 import warnings
 from collections.abc import Sequence
-from math import isfinite
 from typing import Any
 
-import pandas as pd
-
 import pbrepro
-from pbrepro.files import read_numbered
-from pbrepro.ties import METHODS
 
+_METHODS = "pb, breslow, efron, discrete, marginal, em, random, cloglog"
+_COMMANDS = {
+    "fit": "fit a Cox model by one method",
+    "compare": "fit it by several methods, and say whether the choice matters",
+}
 _MODEL = {
     "time": "column of times (default: time)",
     "event": "column that marks events (default: event)",
     "formula": 'such as "age + C(sex)" (default: every column with no other role)',
-    "event_value": "the value that marks an event, if not 1, true or yes",
     "variance": "model (default), observed, robust, prentice or prentice-plugin",
     "entry": "column of entry times",
     "counts": "column of frequencies",
     "weights": "column of case weights",
     "cluster": "column of clusters",
+    "offset": "column that is added to the log risk score",
 }
 _FILE = {
     "sheet": "sheet of a workbook",
@@ -32,54 +34,51 @@ _FILE = {
     "separator": 'such as ";" or tab',
     "decimal": '"." or ","',
 }
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pbrepro", description="Cox regression with tied times.")
-    parser.add_argument("--version", action="version", version=pbrepro.__version__)
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, summary, default in [
-        ("fit", "fit a Cox model by one method", "pb"),
-        ("compare", "fit it by several methods, and say whether the choice matters", "all"),
-    ]:
-        command = commands.add_parser(
-            name, help=summary, description=summary, argument_default=argparse.SUPPRESS,
-            allow_abbrev=False,
-        )  # fmt: skip
-        add = command.add_argument
-        add("file", help="a CSV, TSV, xlsx, Stata or SAS file")
-        ties: dict[str, Any] = {"nargs": "+", "action": "extend"} if name == "compare" else {}
-        add("--ties", help=f"{', '.join(METHODS)} (default: {default})", **ties)
-        for option, text in _MODEL.items():
-            add(f"--{option.replace('_', '-')}", help=text)
-        add("--strata", nargs="+", action="extend", help="columns whose groups have own baselines")
-        add("--firth", action="store_true", help="use Firth's penalty")
-        add("--time-tolerance", type=float, help="relative gap below which two times are one")
-        add("--format", choices=["text", "csv", "json"], default="text")
-        reading = command.add_argument_group("only where the file leaves a doubt")
-        for option, text in _FILE.items():
-            reading.add_argument(f"--{option}", help=text)
-    return parser
+_CHECKS = "test_terms", "test_proportional_hazards", "transform", "intervals", "level"
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "append"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(_parser().parse_args(arguments))
-    command, path, form = options.pop("command"), options.pop("file"), options.pop("format")
-    reading = {name: options.pop(name) for name in _FILE if name in options}
+    options = _options(arguments)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", pbrepro.PbreproWarning)
-            result = getattr(pbrepro, command)(read_numbered(path, **reading), **options)
+        return _run(options)
     except pbrepro.InputError as error:
-        print(f"pbrepro: error: {error}", file=sys.stderr)
+        from pbrepro.export import as_options
+
+        print(f"pbrepro: error: {as_options(str(error))}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
-    messages = [str(warning.message) for warning in caught]
-    for message in dict.fromkeys(messages + (_remarks(result) if form == "csv" else [])):
-        print(f"pbrepro: warning: {message}", file=sys.stderr)
-    _print({"text": repr, "csv": _as_csv, "json": _as_json}[form](result))
-    return int(isinstance(result, pbrepro.Comparison) and not result.fits)
+
+
+def _run(options: dict[str, Any]) -> int:
+    from pbrepro import export
+
+    command = getattr(pbrepro, options.pop("command"))
+    path, form = options.pop("file"), options.pop("format")
+    reading = {name: options.pop(name) for name in _FILE if name in options}
+    asked = {name: options.pop(name) for name in _CHECKS if name in options}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", pbrepro.PbreproWarning)
+        result = command(pbrepro.files.read_numbered(path, **reading), **options)
+        checks = export.checks(result, **asked)
+    text = export.FORMATS[form](result, checks)
+    remarks = [f"warning: {warning.message}" for warning in caught]
+    remarks += export.remarks(result) if form == "csv" else []
+    for remark in dict.fromkeys(map(export.as_options, remarks)):
+        if not (form == "text" and remark.removeprefix("warning: ") in text and _one_screen()):
+            print(f"pbrepro: {remark}", file=sys.stderr)
+    _print(text)
+    return int(isinstance(result, pbrepro.Comparison) and not (result.fits or result.dropout))
+
+
+def _one_screen() -> bool:
+    """Whether output and errors go to the same place, where a warning would show twice."""
+    try:
+        out, err = (os.fstat(stream.fileno()) for stream in (sys.stdout, sys.stderr))
+    except (OSError, ValueError):
+        return False
+    return out.st_ino != 0 and os.path.samestat(out, err)  # on Windows, every pipe has number 0
 
 
 def _print(text: str) -> None:
@@ -90,45 +89,83 @@ def _print(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _table(result: pbrepro.Fit | pbrepro.Comparison) -> pd.DataFrame:
-    return (result.summary if isinstance(result, pbrepro.Fit) else result.table).reset_index()
-
-
-def _remarks(result: pbrepro.Fit | pbrepro.Comparison) -> list[str]:
-    """What the other formats say, and CSV has no place for."""
-    if isinstance(result, pbrepro.Fit):
-        return list(result.notes)
-    skipped = [f"No estimate from {name}. {reason}" for name, reason in result.skipped.items()]
-    return skipped + [note for fit in result.fits.values() for note in fit.notes]
-
-
-def _as_csv(result: pbrepro.Fit | pbrepro.Comparison) -> str:
-    table = _table(result)
-    if isinstance(result, pbrepro.Fit):
-        table["converged"] = result.converged
-    # An apostrophe keeps a spreadsheet from running a name as a formula, also where another
-    # locale would start a new cell in the middle of the name.
-    table["term"] = table.term.astype(str).str.replace(
-        r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])", r"\1'", regex=True
+def _options(arguments: Sequence[str] | None) -> dict[str, Any]:
+    parser = argparse.ArgumentParser(prog="pbrepro", description="Cox regression with tied times.")
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version"
     )
-    return table.to_csv(index=False, lineterminator="\n").removesuffix("\n")
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=summary,
+            description=summary,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        _add_options(command, name)
+    options = vars(parser.parse_args(arguments))
+    if "file" not in options and not _reclaim_file(options):
+        commands.choices[options["command"]].error("the following arguments are required: file")
+    for name in "event_value", "strata", "ties":
+        if isinstance(options.get(name), list):
+            options[name] = [word for words in options[name] for word in words]
+    if len(options.get("event_value", ())) == 1:
+        options["event_value"] = options["event_value"][0]
+    return options
 
 
-def _as_json(result: pbrepro.Fit | pbrepro.Comparison) -> str:
-    if isinstance(result, pbrepro.Fit):
-        names = ["variance", "firth", "converged", "n", "events", "loglik", "notes"]
-        report = {"ties": result.method.name} | {name: getattr(result, name) for name in names}
+def _reclaim_file(options: dict[str, Any]) -> bool:
+    """In `--event-value 2 FILE` or `--dropout FILE`, the option has taken the file as a value."""
+    uses = [options.get(name) for name in ("event_value", "strata", "ties")]
+    lists = [words for use in uses if isinstance(use, list) for words in use if len(words) > 1]
+    dropout = [options["dropout"]] if isinstance(options.get("dropout"), str) else []
+    if not (lists := lists + [dropout] * len(dropout)):
+        return False
+    words = max(lists, key=lambda w: os.path.exists(w[-1]) and not os.path.isdir(w[-1]))
+    options["file"] = words.pop()
+    if words is dropout:
+        options["dropout"] = True
+    return True
+
+
+def _add_options(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument
+    # It is required, but `_reclaim_file` has to look for it first.
+    add("file", help="a CSV, TSV, xlsx, Parquet, Stata, SAS or SPSS file").required = False
+    if name == "fit":
+        add("--ties", help=f"{_METHODS} (default: pb)")
     else:
-        report = {"ties": result.ties.to_dict(), "discrepancy": result.discrepancy.to_dict()}
-        report |= {"skipped": result.skipped, "advice": result.advice}
-    report["estimates"] = _table(result).to_dict("records")
-    return json.dumps(_finite(report), indent=2, allow_nan=False)
+        add("--ties", help=f"{_METHODS} (default: all)", **_SEVERAL)
+    for option, text in _MODEL.items():
+        add(f"--{option}", help=text)
+    add("--event-value", help="the values that mark an event, if not 1, true or yes", **_SEVERAL)
+    add("--strata", help="columns whose groups have their own baselines", **_SEVERAL)
+    add(
+        "--dropout",
+        nargs="?",
+        const=True,
+        metavar="COLUMN",
+        help="for cloglog: the censored rows, or those that COLUMN marks, left inside an interval",
+    )
+    add("--firth", action="store_true", help="use Firth's penalty")
+    add("--time-tolerance", type=float, help="relative gap below which two times are one")
+    add("--format", choices=["text", "csv", "json"], default="text")
+    if name == "fit":
+        add = command.add_argument_group("tests and intervals").add_argument
+        add("--test-terms", action="store_true", help="test each term of the formula as a whole")
+        add("--test-proportional-hazards", action="store_true", help="test for changing effects")
+        add("--transform", help="of time, in that test: km (default), rank, identity or log")
+        add("--intervals", choices=["wald", "profile"], help="add a table of these intervals")
+        add("--level", type=float, help="of those intervals (default: 0.95)")
+    add = command.add_argument_group("only where the file leaves a doubt").add_argument
+    for option, text in _FILE.items():
+        add(f"--{option}", help=text)
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not isfinite(value) else value
+class _Version(argparse.Action):
+    """argparse's own would look the version up even for `--help`."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(pbrepro.__version__)
+        parser.exit()

@@ -1,14 +1,17 @@
+import inspect
 import io
 import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from common import DATA, METHODS, ROOT
 
 import pbrepro
 from pbrepro.cli import main
+from pbrepro.export import as_options
 
 GEHAN = ROOT / "data" / "datasets" / "gehan.csv"
 
@@ -96,3 +99,113 @@ def test_a_mistake_in_a_real_process(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "absent.csv" in done.stderr
+
+
+def test_help_loads_no_numerical_library():
+    code = """
+import contextlib, sys, pbrepro.cli
+with contextlib.suppress(SystemExit):
+    pbrepro.cli.main(["fit", "--help"])
+assert not {"numpy", "pandas"} & set(sys.modules)
+assert {"fit", "ties", "files"} <= set(dir(pbrepro)) and not hasattr(pbrepro, "absent")
+assert pbrepro.newton.Point and pbrepro.errors.InputError
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    words = " ".join(done.stdout.split())
+    assert ", ".join(pbrepro.ties.METHODS) in words
+    for name in list(inspect.signature(pbrepro.fit).parameters)[1:]:
+        assert f"[--{name.replace('_', '-')}" in words
+
+
+@pytest.fixture
+def trial(gehan, tmp_path):
+    rows = np.arange(len(gehan))
+    data = gehan.assign(cause=gehan.event * (1 + rows % 2), o=rows % 3 / 4)
+    data["left"] = (data.event == 0) & (rows % 2 == 0)
+    data.to_csv(tmp_path / "trial.csv", index=False)
+    return data, tmp_path / "trial.csv"
+
+
+@pytest.mark.parametrize(
+    ("words", "arguments"),
+    [
+        ("--dropout FILE", {"dropout": True}),
+        ("FILE --dropout", {"dropout": True}),
+        ("--dropout left FILE", {"dropout": "left"}),
+        ("--offset o FILE", {"offset": "o"}),
+        ("--event cause --event-value 2 FILE", {"event": "cause", "event_value": 2}),
+        ("--event cause --event-value 1 2 FILE", {}),
+        ("FILE --event cause --event-value 1 --event-value 2", {}),
+        ("--event-value 1 FILE --strata o left", {"strata": ["o", "left"]}),
+        ("--event cause --event-value 1 2 --dropout FILE", {"dropout": True}),
+    ],
+)
+def test_options_before_and_after_the_file(run, trial, words, arguments):
+    data, path = trial
+    words = [path if word == "FILE" else word for word in words.split()]
+    out = run("fit", *words, "--formula", "treated", "--ties", "cloglog", "--format", "json")[1]
+    expected = pbrepro.fit(data, formula="treated", ties="cloglog", **arguments)
+    assert json.loads(out)["estimates"][0]["coef"] == pytest.approx(expected.coef.item())
+
+
+def test_the_file_is_required(run, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        run("fit", "--event-value", "2")
+    assert "required: file" in capsys.readouterr().err
+
+
+def test_checks_in_each_format(run, gehan, tmp_path):
+    (data := gehan.rename(columns={"treated": "=x"})).to_csv(path := tmp_path / "a.csv")
+    fit = pbrepro.fit(data, ties="efron")
+    expected = {
+        "intervals": fit.intervals(0.9, "profile"),
+        "test_terms": fit.test_terms(),
+        "test_proportional_hazards": fit.test_proportional_hazards("rank"),
+    }
+    words = "--ties efron --test-terms --test-proportional-hazards --transform rank"
+    words = "fit", path, *words.split(), "--intervals", "profile", "--level", 0.9, "--format"
+    text, report = run(*words, "text")[1], json.loads(run(*words, "json")[1])
+    stacked = pd.read_csv(io.StringIO(run(*words, "csv")[1]))
+    assert not stacked.term.str.startswith("=").any()
+    for name, table in expected.items():
+        assert f"{table.iloc[0, 0]:.4f}" in text
+        for found in pd.DataFrame(report[name]["terms"]), stacked[stacked.table == name]:
+            np.testing.assert_allclose(found[list(table)], table)
+
+
+def test_compare_carries_the_dropout_fit_and_the_advice(run, gehan):
+    expected = pbrepro.fit(gehan, ties="cloglog", dropout=True).coef.item()
+    words = "compare", GEHAN, "--ties", "efron", "marginal", "--format"
+    report = json.loads(run(*words, "json")[1])
+    assert report["dropout"]["estimates"][0]["coef"] == pytest.approx(expected)
+    _, out, err = run(*words, "csv")
+    table = pd.read_csv(io.StringIO(out), index_col="method")
+    assert list(table.index) == ["efron", "marginal", "dropout"]
+    assert table.coef["dropout"] == pytest.approx(expected)
+    for shown in err, run(*words, "text")[1]:
+        assert "--ties cloglog --dropout" in shown
+        assert "ties=" not in shown
+
+
+def test_a_method_warning_shows_once_on_one_screen(run, tmp_path, monkeypatch):
+    words = "fit", DATA / "inputs" / "matched_pairs.csv", "--formula", "x", "--strata", "set"
+    assert "Use --ties discrete" in run(*words)[2]
+    with monkeypatch.context() as patch, open(tmp_path / "screen", "w") as screen:
+        patch.setattr(sys, "stdout", screen)
+        patch.setattr(sys, "stderr", screen)
+        run(*words)
+    assert (tmp_path / "screen").read_text().count("Use --ties discrete") == 1
+
+
+@pytest.mark.parametrize(
+    ("python", "shell"),
+    [
+        ('Use ties="marginal", firth=True.', "Use --ties marginal --firth."),
+        ('ties="cloglog", dropout="left early", if', "--ties cloglog --dropout 'left early', if"),
+        ('pass ties=["em"].', "pass --ties em."),
+        ('Use intervals(method="profile").', "Use --intervals profile."),
+        ("'ties=True' and properties=True", "'ties=True' and properties=True"),
+    ],
+)
+def test_calls_are_spelt_as_options(python, shell):
+    assert as_options(python) == shell
