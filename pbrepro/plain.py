@@ -267,6 +267,7 @@ def fit(
 ) -> Fit:
     """Fit a table, as `risk_sets` describes it, by a method of `pbrepro.fit` or by "dropout".
 
+    "dropout" is cloglog with the rows that the column `dropout` marks; other methods ignore it.
     The baseline is that of the mean x, or of x = 0 without `center`. Only PB's β depends on which.
     """
     if ties not in (methods := [*HAZARDS, "random", "dropout"]):

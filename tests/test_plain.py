@@ -220,3 +220,19 @@ def test_a_random_fit_is_the_fit_of_one_order(seed, enters):
     assert_allclose([same.hazard[:2].sum(), *same.hazard[2:]], fast.baseline.hazard, rtol=1e-4)
     slow = plain.fit(data, "random", seed=seed)
     assert min(abs(fit.coef - slow.coef) for fit in fits) < 1e-6
+
+
+@given(tables, st.sampled_from(["all", "some", "none"]))
+def test_the_dropout_fit_agrees(data, who):
+    data = data.assign(time=np.ceil(data.time * 4 / data.time.max()))
+    if "entry" in data:
+        data["entry"] = np.minimum(data.entry, data.time - 1)
+    marks = {"all": data.time < 4, "some": data.index % 2 == 0, "none": False}
+    marked = data.assign(dropout=(data.event == 0) & marks[who])
+    if who == "all" and "entry" not in data:
+        fast = pbrepro.fit(data, ties="cloglog", dropout=True, **roles(data))
+    else:
+        fast = pbrepro.fit(marked, ties="cloglog", dropout="dropout", **roles(data))
+    assume(fast.converged)
+    assert_agree(slow := plain.fit(marked, "dropout"), fast)
+    assert_allclose(slow.hazard, fast.baseline.hazard, rtol=1e-4)
