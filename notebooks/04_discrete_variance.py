@@ -11,219 +11,624 @@
 # %% [markdown]
 # # 4. Breslow's estimate, with the right variance
 #
-# Prentice and Kalbfleisch (2003) show that Breslow's estimate is no approximation at all if time is
-# discrete and the covariates multiply the *chance* of failing. Its usual standard error is then too
-# large, and they correct it.
+# > Ross L. Prentice and John D. Kalbfleisch (2003). Mixed discrete and continuous Cox regression
+# > model. *Lifetime Data Analysis* 9, 195-210.
 #
-# **You will learn** where the correction comes from, when it matters, and how it leads to the
-# log-rank test. **It takes** about 20 minutes.
+# In [notebook 1](01_ties_by_hand.ipynb), Breslow's method was the crudest shortcut, and the one
+# that rounding hurt most. This paper asks what happens if ties are no accident of rounding, and
+# failures really can fall at the same moment. Think of the exam sitting at which a student passes,
+# or the round of treatment in which a couple conceives.
 #
-# **Play with** `months`, the width of the groups in the log-rank example.
+# **The claim** is that there is a natural model for such times under which Breslow's estimate is no
+# approximation at all. Its usual standard error is then too large, and a simple correction puts it
+# right.
+#
+# **You will learn** why both are so, what a sandwich variance is, and when the correction matters.
+# **It takes** about 30 minutes. **Play with** the settings below: `months` changes the log-rank
+# test near the end, and the others change the simulation that you run.
 
 # %% tags=["parameters"]
-mode = "read"  # notebooks/README.md explains the modes
+mode = "read"  # use the stored results, and write no files
 scheduler = None
+subjects, true_beta, data_sets = 100, 0.7, 1000
+chance = 0.3  # of failing at each time, for a subject whose x is 0
 months = 6
 
-# %%
+# %% tags=["hide-input"]
+from itertools import product
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from lifelines.statistics import multivariate_logrank_test
+from scipy import stats
 
 import pbrepro
+from pbrepro import plain
 from pbrepro.studies import prentice, show
 from pbrepro.studies.scorecard import verdicts
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
-show.theme()
+show.theme(prentice.WORDS)
+LOOKS = {
+    "usual": {"color": "#B2182B", "marker": "s"},
+    "plug-in": {"color": "#2166AC", "marker": "v"},
+    "unbiased": {"color": "black", "marker": "o"},
+}
+
+
+def beside(ours, theirs):
+    table = pd.DataFrame({"our code": ours, "pbrepro.fit": theirs})
+    assert np.allclose(table.iloc[:, 0], table.iloc[:, 1], rtol=1e-5)
+    return show.worded(table)
+
 
 # %% [markdown]
-# ## The idea
+# ## The mixed model
 #
-# In this model the chance of failing at a time is $p_i = \lambda r_i$, so $e^\beta$ is a relative
-# risk. Rounding a continuous Cox model would give $1 - e^{-\lambda r_i}$, which is a different
-# model.
+# Let $\Lambda_0(t)$ be the baseline hazard added up from time 0 to $t$. In Cox's model it grows
+# smoothly. The paper also lets it jump, and keeps Cox's rule that the risk score
+# $r_i = e^{x_i \beta}$ multiplies every bit of its growth. That is its equation (2):
 #
-# Take one time, at which three of eight subjects fail. Let $\pi_i = r_i / \sum_R r$ be a subject's
-# share of the risk, and $W_i = x_i - \sum_R \pi x$. Breslow's score is $\sum_D W$, and its
-# information is $I = d \sum_R \pi W^2$.
+# $$\Lambda_i(dt) = r_i \, \Lambda_0(dt).$$
+#
+# Where $\Lambda_0$ grows smoothly, this is Cox's model, and there are no ties. Where it jumps by
+# $\lambda$, each subject at risk fails at that very moment with the chance
+#
+# $$p_i = \lambda r_i,$$
+#
+# so that several may fail together. The model is *mixed* because one baseline can do both: a part
+# may wear out at any moment, and also break at each yearly stress test. At a jump, $e^\beta$ is a
+# ratio of two chances, which is called a *relative risk*.
+#
+# We have now met three ways for a risk score to act on the chance of failing at a tied time:
+#
+# | The risk score multiplies | $p_i$ | $e^\beta$ is | Methods that estimate it |
+# |---|---|---|---|
+# | the chance: (2) | $\lambda r_i$ | a relative risk | Breslow |
+# | the odds: (3) | $\lambda r_i / (1 + \lambda r_i)$ | an odds ratio | discrete |
+# | a hazard, then rounded: (4) | $1 - e^{-\lambda r_i}$ | a hazard ratio | marginal, PB, cloglog |
+
+# %% tags=["hide-input"]
+figure, (left, ax) = plt.subplots(1, 2, figsize=(9.5, 3.6))
+for year in range(4):
+    start, end = 0.25 * year, 0.25 * year + 0.1
+    left.plot([year, year + 1], [start, end], color="black", label="smooth growth: no ties")
+    left.plot([year + 1] * 2, [end, start + 0.25], ":", color="#B2182B", label="a jump: ties")
+left.legend(left.lines[:2], [line.get_label() for line in left.lines[:2]])
+left.set(title="A mixed baseline", xlabel="years", ylabel="baseline hazard, added up")
+left.set_xticks(range(5))
+u = np.linspace(0, 1, 101)
+for name, fails, label in [
+    ("breslow", u, "the chance: this paper"),
+    ("marginal", -np.expm1(-u), "a hazard, then rounded"),
+    ("discrete", u / (1 + u), "the odds"),
+]:
+    ax.plot(u, fails, markevery=10, **show.look(name) | {"label": label})
+ax.set(title="At one tied time", xlabel="baseline times risk score, λr", ylabel="chance of failing")
+ax.legend(title="The risk score multiplies", alignment="left")
+alt = """On the left, a cumulative baseline that rises steadily and jumps once a year. On the right,
+    three models' chances of failing, which agree near zero and part as λr grows."""
+store.figure(figure, "04_three_models", alt=alt)
+
+# %% [markdown]
+# The three agree while the chances are small. Beyond that they are different models, each with its
+# own $\beta$. So this paper does not contradict notebook 1, whose ties came from rounding.
+# Note also that nothing stops $\lambda r_i$ from passing 1, which no chance can do. We shall come
+# back to that.
+#
+# ## Why Breslow's estimate is right here
+#
+# Take one time, at which three of eight subjects fail: two of the four who were exposed, and one of
+# the other four.
 
 # %%
 eight = pd.DataFrame({"time": 1, "event": [1, 1, 0, 0, 1, 0, 0, 0], "x": [1, 1, 1, 1, 0, 0, 0, 0]})
+x, failed, d = eight.x.to_numpy(), eight.event.to_numpy(), eight.event.sum()
+eight.T
+
+# %% [markdown]
+# Let $\pi_i$ be a subject's share of the risk set's total risk score, and $W_i$ the distance of its
+# covariate from the average that those shares give:
+#
+# $$\pi_i = \frac{r_i}{\sum_{j \in R} r_j}, \qquad W_i = x_i - \sum_{j \in R} \pi_j x_j.$$
+#
+# Let $N_i$ be 1 if the subject fails, and 0 if not. Differentiating the logarithm of Breslow's
+# factor once gives the score, which is the paper's (9), and twice gives the information:
+#
+# $$U = \sum_{i \in R} N_i W_i, \qquad I = d \sum_{i \in R} \pi_i W_i^2.$$
+#
+# With more event times, both are summed over the times. Newton's method finds where $U$ is zero.
+
+
+# %%
+def shares_and_distances(beta):
+    share = np.exp(beta * x) / np.exp(beta * x).sum()
+    return share, x - share @ x
+
+
+estimate = 0.0
+for step in range(4):
+    share, W = shares_and_distances(estimate)
+    score, information = failed @ W, d * share @ W**2
+    print(f"step {step}: β = {estimate:.5f}, score = {score:z.5f}, information = {information:.5f}")
+    estimate += score / information
+
+# %%
 usual = pbrepro.fit(eight, ties="breslow")
-r, d = np.exp(usual.coef.x * eight.x), eight.event.sum()
-share = r / r.sum()
-W = eight.x - share @ eight.x
-information = d * share @ W**2
-assert np.isclose(np.exp(usual.coef.x), (2 / 4) / (1 / 4))  # the plain relative risk
+beside({"exp(β)": np.exp(estimate)}, {"exp(β)": np.exp(usual.coef.x)})
 
 # %% [markdown]
-# The information treats each subject's failure as a Poisson count, with variance $p$. But a subject
-# can fail only once, so the variance is $p - p^2$. The score's true variance is smaller:
+# Half of the exposed failed and a quarter of the others, and $e^{\hat\beta}$ is 2: just the
+# relative risk that common sense would give.
 #
-# $$V = \sum_R (d \pi - a \pi^2) W^2.$$
+# That is no luck. An estimate that sets the score to zero aims at the true $\beta$ if the score
+# averages zero there. In this model $N_i$ averages $p_i = \lambda r_i$, so
 #
-# Plugging in $p = d \pi$ gives $a = d^2$, the paper's (12). That corrects even an untied time. The
-# unbiased choice is $a = d (d - 1) / (1 - \sum_R \pi^2)$, its (13), which is zero when $d = 1$.
-# Either goes into the sandwich $V / I^2$, its (14).
+# $$E(U) = \lambda \sum_{i \in R} r_i W_i = 0,$$
+#
+# because the $W_i$ are distances from the average that is weighted by $r_i$. This holds at every
+# time, whatever $\lambda$ is and however many fail. It needs $p_i$ to be proportional to $r_i$, so
+# it fails for rounded times.
+#
+# Eight subjects can fail or survive in only $2^8$ ways, so we can check by listing them all. Let
+# the truth be $\beta = \log 2$ and $\lambda = \frac{1}{4}$.
 
 # %%
-choices = {"model": 0, "prentice-plugin": d**2, "prentice": d * (d - 1) / (1 - share @ share)}
-se = {name: np.sqrt((d * share - a * share**2) @ W**2) / information for name, a in choices.items()}
-for name, value in se.items():
-    assert np.isclose(value, pbrepro.fit(eight, ties="breslow", variance=name).se.x)
-pd.DataFrame(se, ["standard error"])
+r = 2.0**x
+outcomes = np.array(list(product([0, 1], repeat=8)))  # a row of the eight N for each way
+share, W = shares_and_distances(np.log(2))
+scores = outcomes @ W
+
+
+def average(values, p):
+    chance_of_outcome = np.where(outcomes, p, 1 - p).prod(axis=1)
+    return chance_of_outcome @ values
+
+
+models = {"this paper's model": r / 4, "a rounded Cox model": 1 - np.exp(-r / 4)}
+pd.DataFrame({name: average(scores, p) for name, p in models.items()}, ["average score"])
+
+# %% tags=["hide-input"]
+assert np.isclose(average(scores, r / 4), 0)
+assert average(scores, 1 - np.exp(-r / 4)) < -0.01
 
 # %% [markdown]
-# ## Table 1: the simulation
+# Under the paper's model the average is exactly zero. Under rounding it is negative, and so the
+# estimate settles below the true $\beta$. That is the shrinking which notebook 1 showed.
 #
-# The baseline chance is 0.1 or 0.2 at each whole time, and the covariate is binary or normal. There
-# are 16 cells of 10,000 data sets. The text leaves two things open: we keep the censoring times
-# continuous, and cap the chance at 1.
+# ## Why its usual standard error is not
+#
+# Near the true $\beta$ the score falls with slope $I$, so the estimate's error is about $U / I$.
+# If the score has the variance $V$, the estimate therefore has the variance
+#
+# $$I^{-1} \, V \, I^{-1}.$$
+#
+# This is the paper's (14). It is called a *sandwich*, with $V$ between two slices of $I^{-1}$. For
+# a true likelihood $V = I$, and the sandwich collapses to the familiar $1 / I$. But Breslow's
+# product is not the probability of anything in this model, so we must work $V$ out.
+#
+# Subjects fail independently, and each $N_i$ is a coin toss with the variance $p_i - p_i^2$. That
+# gives the paper's (11):
+#
+# $$V = \sum_{i \in R} (p_i - p_i^2) \, W_i^2.$$
+#
+# The information estimates $\sum p_i W_i^2$, as if a subject could fail more than once. It leaves
+# out the $p_i^2$, and so is too large. To put that back, estimate $p_i$ by $d \pi_i$, and $p_i^2$
+# by $a \pi_i^2$ for some number $a$:
+#
+# $$\hat V = \sum_{i \in R} (d \pi_i - a \pi_i^2) \, W_i^2.$$
+#
+# There are three choices of $a$. We shall keep to the names in the first column.
+#
+# | Variance | $a$ | The paper's equation | `variance=` |
+# |---|---|---|---|
+# | usual | $0$ | (6) | `"model"` |
+# | plug-in | $d^2$ | (12) | `"prentice-plugin"` |
+# | unbiased | $d (d - 1) / (1 - \sum_R \pi_j^2)$ | (13) | `"prentice"` |
+#
+# The *plug-in* choice just squares the estimate of $p_i$. The square of a noisy estimate is too
+# large on average, so this corrects too much. It even corrects a time with a single failure. The
+# *unbiased* choice counts the $d (d - 1)$ ordered pairs of different subjects who fail together,
+# and so is zero when there is no tie. Let us average each $\hat V$ over the $2^8$ outcomes.
+
 
 # %%
+def score_variances(d):
+    choices = {"usual": 0, "plug-in": d**2, "unbiased": d * (d - 1) / (1 - share @ share)}
+    return {name: (d * share - a * share**2) @ W**2 for name, a in choices.items()}
+
+
+each_outcome = pd.DataFrame([score_variances(failures) for failures in outcomes.sum(axis=1)])
+each_outcome["the true V"] = scores**2
+averages = each_outcome.apply(average, p=r / 4)
+averages.to_frame("average").T
+
+# %% tags=["hide-input"]
+assert averages["plug-in"] < averages["the true V"] < averages["usual"]
+assert np.isclose(averages["unbiased"], averages["the true V"])
+
+# %% [markdown]
+# The usual choice is too large, the plug-in is too small, and the unbiased one is exactly right on
+# average. Now return to the outcome that we saw, with $d = 3$, whose estimate was also $\log 2$.
+# The square root of each sandwich is a standard error.
+
+# %%
+VARIANCES = {"usual": "model", "plug-in": "prentice-plugin", "unbiased": "prentice"}
+beside(
+    {name: np.sqrt(v / information**2) for name, v in score_variances(d).items()},
+    {name: pbrepro.fit(eight, ties="breslow", variance=v).se.x for name, v in VARIANCES.items()},
+)
+
+# %% [markdown]
+# ## What the theorem promises
+#
+# The paper's one theorem is in its appendix, with a sketch of the proof. As the number of subjects
+# grows, Breslow's estimate is *consistent*, which means that it closes in on the true $\beta$. Its
+# distribution becomes normal, with the sandwich for its variance. The appendix goes on to show that
+# the plug-in and the unbiased variance both estimate that sandwich consistently, and that
+# Breslow's estimate of the baseline is consistent too.
+#
+# The ties may stay as heavy as you like. What is needed is this:
+#
+# - The model (2) is true.
+# - Follow-up ends at a fixed time, and some share of the subjects is still at risk then.
+# - The averages over the risk set settle down as the sample grows, and the covariates vary enough
+#   to give information.
+# - No single subject's covariates dominate the sums.
+# - Subjects fail independently of each other, and censoring says nothing about who would fail.
+#
+# ## A simulation to run
+#
+# A theorem about large samples does not say how large, so let us try. Half of the subjects have
+# $x = -\frac{1}{2}$ and half have $x = \frac{1}{2}$. At each of the times 1, 2, 3 and so on, a
+# subject fails with the chance $\lambda r$, which makes the time of failure a geometric random
+# variable. Censoring times are exponential, and cut short about half of the records.
+
+
+# %%
+def simulate(rng, subjects, beta, chance):
+    x = np.resize([-0.5, 0.5], subjects)
+    failure = rng.geometric(np.minimum(chance * np.exp(beta * x), 1))
+    censoring = rng.exponential(1 / chance, subjects)
+    return {"time": np.minimum(failure, censoring), "event": failure <= censoring, "x": x}
+
+
+# %% [markdown]
+# We fit each data set by the same Newton steps as above, now summed over its risk sets.
+# `plain.prentice_variance` is our $\hat V$, summed likewise. The function returns the estimate and
+# its three standard errors. A very small data set may have no finite estimate or no positive
+# variance, and is then left out.
+
+
+# %%
+@np.errstate(all="ignore")
+def breslow(data):
+    sets, beta = plain.risk_sets(data), 0.0
+    for _ in range(12):
+        score = information = 0
+        for s in sets:
+            share = s.r(beta) / s.r(beta).sum()
+            W = s.x[:, 0] - share @ s.x[:, 0]
+            score += s.failed @ W
+            information += s.failed.sum() * share @ W**2
+        if abs(score) < 1e-6 * information:
+            plug_in = plain.prentice_variance(sets, beta, plugin=True).item()
+            unbiased = plain.prentice_variance(sets, beta).item()
+            return [beta, *np.sqrt([information, plug_in, unbiased]) / information]
+        beta += score / information
+    return [np.nan] * 4
+
+
+# %%
+rng = np.random.default_rng(4)
+samples = [simulate(rng, subjects, true_beta, chance) for _ in range(data_sets)]
+fits = [breslow(data) for data in samples if data["event"].any()]
+fits = pd.DataFrame(fits, columns=["estimate", *VARIANCES]).dropna()
+
+se, error = fits[list(VARIANCES)], abs(fits.estimate - true_beta)
+covered = (1.96 * se).ge(error, axis=0).mean()
+print(f"The estimates have mean {fits.estimate.mean():.3f} and SD {fits.estimate.std():.3f}")
+pd.DataFrame({"mean standard error": se.mean(), "coverage": covered})
+
+# %% tags=["hide-input"]
+figure, ax = plt.subplots(figsize=(7.5, 3.6))
+ax.hist(fits.estimate, bins=30, density=True, color="0.85", label="the estimates")
+betas = np.linspace(*ax.get_xlim(), 201)
+for name, look in LOOKS.items():
+    promised = stats.norm.pdf(betas, true_beta, se[name].mean())
+    ax.plot(betas, promised, markevery=20, label=f"{name} variance", **look)
+ax.set(xlabel="Breslow's estimate of β", ylabel="density")
+ax.legend()
+alt = """A histogram of the simulated estimates under three normal curves. The usual variance's
+    curve is too wide, and the two corrected ones follow the histogram more closely."""
+store.figure(figure, "04_simulation", alt=alt)
+
+example = pd.DataFrame(simulate(np.random.default_rng(0), 100, 0.7, 0.3))
+theirs = [pbrepro.fit(example, ties="breslow", variance=v) for v in VARIANCES.values()]
+assert np.allclose(breslow(example), [theirs[0].coef.x, *(fit.se.x for fit in theirs)], atol=1e-5)
+if (subjects, true_beta, data_sets, chance) == (100, 0.7, 1000, 0.3):
+    ratio = se.mean() / fits.estimate.std()
+    store.claim(0 < fits.estimate.mean() - true_beta < fits.estimate.std() / 5)
+    store.claim([ratio.usual > 1, covered.usual > 0.95])
+    store.claim((1 - ratio[["plug-in", "unbiased"]]).between(0, ratio.usual - 1))
+
+# %% [markdown]
+# Each curve is the spread that one variance promises: a normal distribution around the true
+# $\beta$, with that variance's mean standard error. At the settings given, the estimates are
+# centred only a little above the truth, although the ties are heavy. The usual curve is too wide,
+# so its 95% intervals cover too often. That sounds safe, but it means that real effects are missed.
+#
+# The two corrected curves fit better, though with so few subjects they are a little too narrow.
+# Try `subjects = 1000` to watch the theorem take hold, and `chance = 0.05` to see the three curves
+# nearly merge.
+#
+# ## The paper's simulation: Table 1
+#
+# The paper's design is like ours. It has 50 or 100 subjects, a baseline chance of 0.1 or 0.2, and a
+# $\beta$ of 0 or $\log 2$. The covariate is binary, or normal with the same standard deviation of
+# 0.5. That makes 16 simulation cells, of 10,000 replicates each. We keep the censoring times
+# continuous and cap each chance at 1, which are two details that the text leaves open.
+
+# %% tags=["hide-input"]
 grid = store.simulated(prentice.GRID)
 store.answer("prentice2003_table1", grid)
 table1 = verdicts(store, "prentice2003_table1")
-print("Fits that did not converge:", grid.query("statistic == 'mean'").failed.sum())
+cells = grid.pivot_table("value", ["hazard", "n", "beta", "covariate"], "statistic")
+coverage = cells[["coverage1", "coverage2", "coverage3"]].set_axis(list(VARIANCES), axis=1)
 
-# %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8))
-names = {"coverage1": "usual", "coverage2": "(12)", "coverage3": "(13)"}
-covers = grid[grid.statistic.isin(names)].replace({"statistic": names})
-sns.stripplot(
-    covers,
-    x="statistic",
-    y="value",
-    hue="hazard",
-    palette=["0.65", "0"],
-    dodge=True,
-    jitter=False,
-    ax=left,
-)
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4))
+for k, (name, look) in enumerate(LOOKS.items()):
+    places = (coverage.index.get_level_values("hazard") > 0.1) + 0.25 * (k - 1)
+    spread = np.random.default_rng(k).permutation(np.linspace(-0.06, 0.06, len(places)))
+    left.plot(places + spread, coverage[name], ls="", label=name, **look)
 left.axhline(95, color="0.6", linewidth=0.8, zorder=0)
-left.set(xlabel="variance", ylabel="coverage, %")
+left.set_xticks([0, 1], ["0.1", "0.2"])
+left.set(xlabel="baseline chance of failing at each time", ylabel="coverage, %")
+left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 show.z_plot(table1, "statistic", right)
-store.figure(figure, "04_table1")
+alt = """On the left, the usual intervals cover too often, the plug-in ones too seldom, and the
+    unbiased ones about 95% of the time. On the right, all our values agree with the paper's."""
+store.figure(figure, "04_table1", alt=alt)
+
+mean_coverage = coverage.groupby("hazard").mean()
+store.claim([len(table1) == 128, *(table1.verdict == "reproduced")])
+store.claim((mean_coverage - 95).abs().idxmin(axis=1) == "unbiased")
+store.claim([*(coverage.usual > 95), mean_coverage.usual[0.1] < mean_coverage.usual[0.2]])
+store.claim(mean_coverage["plug-in"] < 95)
+store.claim(coverage.unbiased.between(94, 96))
+bias = (cells["mean"] - 0.693).xs(0.693, level="beta").groupby("n").mean()
+store.claim(0 < bias[100] < bias[50] < 0.05)
 
 # %% [markdown]
-# On the left, the usual intervals are too wide, and more so with more ties. Equation (12) corrects
-# too much, and (13) comes closest to 95%. On the right, all 128 printed numbers reproduce. The
-# paper too had a couple of fits that did not converge, and left them out.
-
-# %%
-store.claim(table1.verdict == "reproduced")
-coverage = grid.pivot_table("value", "hazard", "statistic")[list(names)]
-store.claim((coverage - 95).abs().idxmin(axis=1) == "coverage3")
-store.claim(95 < coverage.coverage1[0.1] < coverage.coverage1[0.2])
-store.claim(coverage.coverage2 < 95)
-table = show.side_by_side(table1, ["n", "hazard", "beta", "covariate"], ["statistic"])
-show.Folded("Table 1, printed / ours. v1 is the usual variance, v2 uses (12) and v3 (13)", table)
-
-# %% [markdown]
-# ## Tables 2 and 3: bladder tumours
+# On the left, each mark is one simulation cell. The usual intervals cover too often, and more so
+# with heavier ties. The plug-in variance corrects too much. The unbiased one stays between 94% and
+# 96%, and is the one that the authors recommend. On the right, all 128 printed numbers are
+# reproduced.
 #
-# Table 2 lists the months to first recurrence of 86 patients, on placebo (0) or thiotepa (1). The
-# bundled copy has the counts that the text gives.
+# The full table also shows the slight upward bias that the authors note at $\beta = \log 2$, which
+# shrinks as the sample grows. They left out two fits that did not converge, and we leave out ours.
+
+# %% tags=["hide-input"]
+print("Our fits that did not converge:", grid.query("statistic == 'mean'").failed.sum())
+table = show.side_by_side(table1, ["n", "hazard", "beta", "covariate"], ["statistic"])
+show.Folded("Table 1, the paper's beside ours", table)
+
+# %% [markdown]
+# ## Does thiotepa help? Tables 2 and 3
+#
+# The paper's example is a trial in 86 patients whose bladder tumours had been removed. They were
+# given a placebo or the drug thiotepa, and Table 2 lists the months until a tumour came back. The
+# other covariates are the number of tumours at the start, and the size of the largest.
 
 # %%
 bladder = pbrepro.datasets.load("bladder")
 arms = bladder.groupby("treatment").event.agg(patients="size", recurrences="sum")
+arms.set_axis(["placebo", "thiotepa"])
+
+# %% tags=["hide-input"]
 assert arms.to_numpy().tolist() == [[48, 29], [38, 18]]
-show.Folded("Table 2: the data", bladder)
+assert bladder.groupby("time").event.sum().max() == 8
+show.Folded("Table 2: the data", show.worded(bladder, {"time": "month", "event": "recurred"}))
 
 # %% [markdown]
-# Table 3 fits them by month, and in groups of six months. `se6` is the usual standard error, from
-# the paper's (6). By month the correction is slight; by half year it is up to a quarter.
+# Table 3 fits these data twice: by month, where the largest tie has 8 patients, and in groups of
+# six months, where the ties are much heavier. It gives each coefficient with its three standard
+# errors (SE). All 24 numbers agree with ours to one unit in the last digit.
 
-# %%
+# %% tags=["hide-input"]
 store.answer("prentice2003_table3", prentice.table3().assign(failed=0))
 table3 = verdicts(store, "prentice2003_table3")
-assert (table3.verdict == "reproduced").all()
+assert (table3.verdict == "reproduced").sum() == len(table3) == 24
 show.side_by_side(table3, ["grouping", "term"], ["statistic"])
 
 # %% [markdown]
-# All 24 agree to a unit in the last digit, provided that the months are rounded *down*. The text
-# counts 28 recurrences in the first group, which is what rounding *up* gives. But rounding up does
-# not give the table.
+# The point of the example is the test of the drug. Divide its coefficient by a standard error to
+# get $z$. The *p-value* is the chance of a $z$ at least that far from zero if the drug did nothing.
+
 
 # %%
-assert ((bladder.time <= 6) & (bladder.event == 1)).sum() == 28
-rounded_up = prentice.table3(np.ceil).query("grouping == 'six_months'")
-show.pivot(rounded_up, ["term"], ["statistic"]).rename_axis(columns="rounded up")
+def p_value(width, variance):
+    fit = pbrepro.fit(bladder.assign(time=bladder.time // width), ties="breslow", variance=variance)
+    return 2 * stats.norm.sf(abs(fit.coef.treatment / fit.se.treatment))
+
+
+p_values = pd.DataFrame(
+    {name: [p_value(1, v), p_value(6, v)] for name, v in VARIANCES.items()},
+    ["p, by month", "p, by six months"],
+)
+p_values
+
+# %% tags=["hide-input"]
+assert p_values.round(2).to_numpy().tolist() == [[0.1, 0.09, 0.09], [0.13, 0.08, 0.09]]
 
 # %% [markdown]
-# The text also divides the treatment's coefficient by 0.209, where its own quotient and the table
-# need 0.309.
-
-# %% [markdown]
-# ## The log-rank test
+# By month, the choice of variance hardly matters. By six months, the usual variance gives
+# $p = 0.13$ and the unbiased one $p = 0.09$, as the paper reports. So the correction recovers the
+# hint of a benefit that the monthly data gave. Neither is below the customary 0.05.
 #
-# At $\beta = 0$ every share is equal, and (13) becomes the hypergeometric variance. So the score
-# test with this variance *is* the log-rank test, ties and all. The usual score test is smaller.
+# ## The log-rank test comes free
+#
+# The *log-rank test* is the standard test of whether two groups have the same survival. At each
+# event time it takes the number of treated subjects who fail, minus the number expected if the
+# groups were alike. It adds up these differences, squares the total, and divides by its variance.
+#
+# Our formulas already hold it. At $\beta = 0$ each of the $m$ subjects at risk has the share
+# $\pi = 1 / m$. If a fraction $f$ of them are treated, the score and its unbiased variance become
+#
+# $$U = (\text{treated who fail}) - d f, \qquad \hat V = d \, f (1 - f) \, \frac{m - d}{m - 1}.$$
+#
+# This $\hat V$ is the *hypergeometric* variance: that of the number of treated subjects among $d$
+# who are drawn from the $m$ without replacement. It is the one that the log-rank test uses. So the
+# *score test*, which is $U^2 / \hat V$ at $\beta = 0$, is the log-rank test, ties and all. The
+# usual variance lacks the last fraction, and so gives a smaller statistic.
 
 # %%
-grouped = bladder.assign(time=bladder.time // months)
-tests = {
-    name: pbrepro.fit(grouped, formula="treatment", ties="breslow", variance=name).score_test()
-    for name in choices
-}
-logrank = multivariate_logrank_test(grouped.time, grouped.treatment, grouped.event)
-tests["log-rank, by lifelines"] = (logrank.test_statistic, 1, logrank.p_value)
-assert np.allclose(tests["prentice"], tests["log-rank, by lifelines"])
-assert tests["model"].statistic < tests["prentice"].statistic
-pd.DataFrame(tests, ["chi-squared", "df", "p"]).T.drop(columns="df")
+grouped = pd.DataFrame(
+    {"time": bladder.time // months, "event": bladder.event, "x": bladder.treatment}
+)
+U = V = 0
+for s in plain.risk_sets(grouped):
+    m, failures, f = len(s.x), s.failed.sum(), s.x.mean()
+    U += s.x[s.failed].sum() - failures * f
+    V += failures * f * (1 - f) * (m - failures) / max(m - 1, 1)
+
+tests = {"our code": U**2 / V}
+tests["log-rank, from the lifelines package"] = multivariate_logrank_test(
+    grouped.time, grouped.x, grouped.event
+).test_statistic
+for name in ["unbiased", "usual"]:
+    fit = pbrepro.fit(grouped, ties="breslow", variance=VARIANCES[name])
+    tests[f"pbrepro's score test, {name} variance"] = fit.score_test().statistic
+pd.Series(tests).to_frame("statistic")
+
+# %% tags=["hide-input"]
+*same, smaller = tests.values()
+assert np.allclose(same, same[0])
+assert smaller < same[0]
+
+# %% [markdown]
+# ## When to use it
+#
+# The authors' section 6 sets two limits, one on each side.
+#
+# **With light ties it is not needed.** They find the usual variance adequate unless about 10% or
+# more of the subjects fail at one time. Our formula shows why. If everyone's chance is about $p$,
+# then $V$ is about $(1 - p) I$, and the usual standard error is too large by the factor
+# $1 / \sqrt{1 - p}$. At $p = 0.1$ that is only 5%. The stored simulation agrees:
+
+# %% tags=["hide-input"]
+excess = np.sqrt(cells.v1 / cells.v3).groupby("hazard").mean()
+formula = 1 / np.sqrt(1 - excess.index.to_series())
+store.claim(abs(excess - formula) < 0.02)
+show.worded(pd.DataFrame({"usual SE / unbiased SE": excess, "1 / √(1 - p)": formula}).rename(str))
+
+# %% [markdown]
+# **With very heavy ties the model is strained.** A chance $\lambda r$ cannot pass 1, so a large
+# $\lambda$ leaves little room for covariates to act. An estimated chance can pass 1, and that
+# subject's term in $\hat V$ is then negative. The authors suggest raising such terms to zero, which
+# is `variance="prentice-floor"`. Their method held up in their simulation, but they recommend it
+# only where the chances are much less than 1 at most event times.
+#
+# We add a third limit, which follows from the first figure. If the ties come from rounding and you
+# want the hazard ratio, Breslow's estimate aims at the wrong number, and no variance can mend that.
+# Exercise 3 shows it.
+#
+# ## Where we differ
+#
+# Every printed result is reproduced, and no conclusion changes. We noticed three slips in the text.
+#
+# - It counts 28 recurrences in the first six months, which is what rounding the months *up* gives.
+#   Table 3 needs them rounded *down*, as we did above. The folded table shows the other reading.
+# - It divides thiotepa's coefficient by 0.209, where its own quotient and Table 3 need 0.309.
+# - It gives the coverages a Monte Carlo standard error of about 0.05 percentage points. With 10,000
+#   replicates that is $100 \sqrt{0.95 \cdot 0.05 / 10000}$, or about 0.2.
+
+# %% tags=["hide-input"]
+assert ((bladder.time <= 6) & (bladder.event == 1)).sum() == 28
+store.claim(grid.query("statistic == 'coverage3'").mcse.round(1) == 0.2)
+rounded_up = prentice.table3(np.ceil).query("grouping == 'six_months'")
+rounded_down = table3.query("grouping == 'six_months'")
+assert len(both := rounded_up.merge(rounded_down, on=["term", "statistic"])) == 12
+assert (both.value_x - both.printed.astype(float)).abs().max() > 0.01
+show.Folded("By six months, rounded up", show.pivot(rounded_up, ["term"], ["statistic"]))
+
+# %% [markdown]
+# ## What to remember
+#
+# - If the risk score multiplies the *chance* of failing, Breslow's score averages zero however
+#   heavy the ties are, and $e^\beta$ is a relative risk.
+# - The usual standard error is then too large. The sandwich with the unbiased variance corrects it:
+#   `ties="breslow", variance="prentice"`.
+# - The correction matters once about a tenth of a risk set fails at once. The model suits chances
+#   that stay well below 1, and does not describe rounded times.
+#
+# **Left open.** The proof is for a fixed length of follow-up and one event for each subject. The
+# authors expect that both limits can be lifted. They also state that the estimate of the baseline
+# becomes normal in large samples, but leave out the proof.
 
 # %% [markdown]
 # ## Exercises
 #
-# **1.** Check that (13) changes nothing when there are no ties, and that (12) does.
+# **1.** Break the ties in the bladder data at random, with `plain.random_order`. Which of the two
+# corrections now changes the usual standard errors?
 #
 # <details><summary>Solution</summary>
 #
+# Only the plug-in. With $d = 1$ it has $a = 1$, where the unbiased variance has $a = 0$.
+#
 # ```python
-# untied = pbrepro.pseudo_complete(bladder, epsilon=0.5)
-# se = {name: pbrepro.fit(untied, ties="breslow", variance=name).se for name in choices}
-# assert np.allclose(se["prentice"], se["model"])
-# assert (se["prentice-plugin"] < se["model"]).all()
+# untied = plain.random_order(bladder)
+# se = {name: plain.fit(untied, "breslow", variance=v).se for name, v in VARIANCES.items()}
+# assert np.allclose(se["unbiased"], se["usual"], rtol=1e-4)
+# assert (se["plug-in"] < 0.995 * se["usual"]).all()
 # ```
 #
 # </details>
 #
-# **2.** An estimated chance $d \pi$ can exceed 1, which makes a subject's term in $V$ negative. The
-# paper's section 6 suggests flooring such terms at zero, though its tables do not. Does that matter
-# for the bladder data in groups of six months? Of a year?
+# **2.** The paper's simulation has jumps only. Simulate the *mixed* model of its title: to the
+# jumps of `simulate`, add a steady baseline hazard of 0.2. Is Breslow's estimate still right, with
+# 20,000 subjects? Is Efron's?
 #
 # <details><summary>Solution</summary>
 #
-# Not at six months. At a year it raises the standard errors a little.
+# A subject fails at the earlier of two times, one from the jumps and one from the steady hazard.
+# Breslow's estimate is right. Efron's treats the ties as rounding, and so overshoots.
 #
 # ```python
-# def se_ratio(width):
-#     data = bladder.assign(time=bladder.time // width)
-#     floored = pbrepro.fit(data, ties="breslow", variance="prentice-floor")
-#     return floored.se / pbrepro.fit(data, ties="breslow", variance="prentice").se
-#
-# assert np.allclose(se_ratio(6), 1)
-# assert se_ratio(12).between(1, 1.05, inclusive="neither").all()
+# rng = np.random.default_rng(0)
+# mixed = pd.DataFrame(simulate(rng, 20_000, beta=0.7, chance=0.3))
+# steady = rng.exponential(1 / (0.2 * np.exp(0.7 * mixed.x)))
+# mixed["event"] |= steady < mixed.time
+# mixed["time"] = np.minimum(mixed.time, steady)
+# right = pbrepro.fit(mixed, ties="breslow", variance="prentice")
+# assert abs(right.coef.x - 0.7) < 3 * right.se.x
+# assert pbrepro.fit(mixed, ties="efron").coef.x > 0.7 + 3 * right.se.x
 # ```
 #
 # </details>
 #
-# **3.** Does the corrected variance rescue Breslow's intervals when the ties come from rounding a
-# continuous Cox model?
+# **3.** Does the correction rescue Breslow's intervals when the ties come from rounding? Simulate
+# 100 data sets from a Cox model with $\beta = 1$ and a normal covariate, round the times up to
+# quarters, and find the coverage with and without it.
 #
 # <details><summary>Solution</summary>
 #
-# No. The estimate is then biased for the hazard ratio, and a shorter interval misses it by more.
-# Here so many estimated chances exceed 1 that (13) even needs the floor to stay positive.
+# No. The estimate is too small for the hazard ratio, and a shorter interval misses the truth even
+# more often. Some estimated chances pass 1 here, so we use the floor.
 #
 # ```python
-# rounded = pbrepro.simulate.Cho(1000, beta=1.5, tau=0.2).sample()
-# assert pbrepro.fit(rounded, ties="breslow", variance="prentice-floor").summary.upper.x < 1.2
+# rng, hits = np.random.default_rng(0), {"model": 0, "prentice-floor": 0}
+# for _ in range(100):
+#     x = rng.normal(size=200)
+#     failure = rng.exponential(np.exp(-x))
+#     time = np.ceil(4 * np.minimum(failure, 1))
+#     data = pd.DataFrame({"time": time, "event": failure <= 1, "x": x})
+#     for variance in hits:
+#         fit = pbrepro.fit(data, ties="breslow", variance=variance)
+#         hits[variance] += abs(fit.coef.x - 1) < 1.96 * fit.se.x
+# assert hits["prentice-floor"] < hits["model"] < 50
 # ```
 #
 # </details>

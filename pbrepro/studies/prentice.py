@@ -13,6 +13,26 @@ from pbrepro.studies.runner import Study, grid
 from pbrepro.ties import Breslow
 
 VARIANCES = {"se6": "model", "se12": "prentice-plugin", "se13": "prentice"}
+#: Words for the keys of the paper's tables, so that each variance has one name throughout.
+WORDS = {
+    "v1": "usual variance",
+    "v2": "plug-in variance",
+    "v3": "unbiased variance",
+    "coverage1": "coverage, usual",
+    "coverage2": "coverage, plug-in",
+    "coverage3": "coverage, unbiased",
+    "se6": "usual SE",
+    "se12": "plug-in SE",
+    "se13": "unbiased SE",
+    "mean": "mean estimate",
+    "variance": "variance of the estimates",
+    "hazard": "baseline chance",
+    "months": "by month",
+    "six_months": "by six months",
+    "treatment": "thiotepa",
+    "number": "number of tumours",
+    "size": "largest tumour, cm",
+}
 CELLS = grid(
     Prentice, n=[50, 100], hazard=[0.1, 0.2], beta=[0.0, 0.693], covariate=["binary", "normal"]
 )
