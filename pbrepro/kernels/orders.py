@@ -1,12 +1,15 @@
 """Scheike and Sun's score (4) and its derivative (6), averaged exactly over the orders of a tie.
 
-What is needed is `remaining[k]`: the expected Σr and Σr·x of the tied subjects who are left once
-k have failed, under the order weights (1). Its last axis holds the value, then its gradient in β.
-The weights are the chances of each order among independent exponentials whose rates are the risk
-scores, so nothing has to be enumerated.
+What is needed is `remaining`: the expected Σr and Σr·x of the tied subjects who are left once k
+have failed, under the order weights (1). The weights are the chances of each order among
+independent exponentials whose rates are the risk scores, so nothing has to be enumerated.
+
+Two indices run from 0 to p. With a = 0 a sum is Σr, and otherwise Σr·x for covariate a. With c = 0
+an entry is a value, and otherwise its derivative in coefficient c.
 """
 
 from math import exp, expm1, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,137 +20,206 @@ from pbrepro.newton import Point
 SMALL = 10  # up to this tie, 2^d subsets cost less than the integral
 
 
+class Rows(NamedTuple):
+    """The sample at one β, by row."""
+
+    r: Array  # the risk score
+    rate: Array  # the risk score that sets the order weights
+    x: Array
+    count: Array
+
+
+class Tie(NamedTuple):
+    """Room for one time's failures. A row with a count is entered that many times."""
+
+    r: Array
+    rate: Array
+    x: Array  # [i, a]: 1, and then the covariates
+    remaining: Array  # [k, a, c]
+
+
+class Subsets(NamedTuple):
+    """Room for a small tie. A subset is a number, whose bit i is set if subject i has failed."""
+
+    chance: Array  # [subset, c]: that just these have failed so far
+    left: Array  # [c]: Σ rate over those who have not
+
+
+class Polynomials(NamedTuple):
+    """Room for a large tie: a product over its subjects, before and after one more factor.
+
+    Entry [0, c, m + 1] is the chance that m have failed by time t. Entry [1 + a, c, m + 1] is the
+    sum over subjects of r·x times the chance of failing at t, after m others.
+    """
+
+    old: Array
+    new: Array
+
+
+class Totals(NamedTuple):
+    score: Array
+    jacobian: Array  # all but the survivors' Σ r·x xᵀ, which one matrix product adds afterwards
+    hazard: Array  # by time
+
+
 def expected_score(risk: RiskSets, beta: Array, frozen: Array | None = None) -> tuple[Point, Array]:
     """The score with its negative Jacobian, and the baseline hazard.
 
     The weights move with β as in (4), or stay at `frozen` as in the M-step's (3).
     """
     _, r, shift = risk.scores(beta)
-    rate = r if frozen is None else risk.scores(frozen)[1]
     p, d, weighted = len(beta), int(risk.failures.max()), risk.count * r
-    sums = risk.over_survivors(weighted, risk.x)
-    hazard, score, jacobian = np.zeros(len(sums)), np.zeros(p), np.zeros((p, p))
+    totals = Totals(np.zeros(p), np.zeros((p, p)), np.zeros(len(risk.times)))
     if np.isnan(r[0]):
-        return Point(None, score * np.nan, jacobian), hazard
-    _factors(
-        r, rate, float(frozen is None), risk.x, risk.count, risk.ties, sums, hazard, score,
-        jacobian, np.empty((d, p + 3)), np.empty((d, p + 1, p + 1)),
-        np.empty((2 ** min(d, SMALL) + 1, p + 1)), np.empty((2, p + 2, p + 1, d + 2)),
-    )  # fmt: skip
-    jacobian += risk.outer(weighted * risk.over_times(hazard))
-    return Point(None, score, jacobian), hazard * np.exp(-shift)
+        return Point(None, totals.score * np.nan, totals.jacobian), totals.hazard
+    rows = Rows(r, r if frozen is None else risk.scores(frozen)[1], risk.x, risk.count)
+    tie = Tie(np.empty(d), np.empty(d), np.ones((d, p + 1)), np.empty((d, p + 1, p + 1)))
+    subsets = Subsets(np.empty((2 ** min(d, SMALL), p + 1)), np.empty(p + 1))
+    shape = p + 2, p + 1, d + 2
+    room = tie, subsets, Polynomials(np.empty(shape), np.empty(shape))
+    survivors = risk.over_survivors(weighted, risk.x)
+    _factors(rows, risk.ties, survivors, float(frozen is None), room, totals)
+    jacobian = totals.jacobian + risk.outer(weighted * risk.over_times(totals.hazard))
+    return Point(None, totals.score, jacobian), totals.hazard * np.exp(-shift)
 
 
 @kernel
 def _factors(
-    r: Array, rate: Array, moving: float, x: Array, count: Array, ties: Array, sums: Array,
-    hazard: Array, score: Array, jacobian: Array,
-    tie: Array, remaining: Array, chances: Array, polynomials: Array,
-) -> None:  # fmt: skip
-    """`tie` has a row for each failure: 1, its covariates, its risk score, and its rate."""
-    p = x.shape[1]
+    rows: Rows,
+    ties: Array,
+    survivors: Array,
+    moving: float,
+    room: tuple[Tie, Subsets, Polynomials],
+    totals: Totals,
+) -> None:
+    """Fill the totals. `moving` is 1 if the order weights move with β, and else 0."""
+    tie, subsets, polynomials = room
+    remaining, score, jacobian = tie.remaining, totals.score, totals.jacobian
     for j in range(len(ties)):
-        d = 0
-        for i in range(ties[j, 0], ties[j, 1]):
-            for _ in range(int(count[i])):
-                tie[d, 0], tie[d, p + 1], tie[d, p + 2] = 1.0, r[i], rate[i]
-                for a in range(p):
-                    tie[d, a + 1] = x[i, a]
-                    score[a] += x[i, a]
-                d += 1
-        remaining[:d] = 0.0
+        d = _load(rows, ties[j, 0], ties[j, 1], tie, score)
         if d <= SMALL:
-            _by_subsets(tie, d, moving, remaining, chances)
+            _by_subsets(tie, d, moving, subsets)
         else:
-            _by_integral(tie, d, moving, remaining, polynomials)
+            _by_integral(tie, d, moving, polynomials)
         for k in range(d):
-            share = 1 / (sums[j, 0] + remaining[k, 0, 0])
-            hazard[j] += share
-            for a in range(1, p + 1):
-                mean = (sums[j, a] + remaining[k, a, 0]) * share
+            share = 1 / (survivors[j, 0] + remaining[k, 0, 0])
+            totals.hazard[j] += share
+            for a in range(1, len(score) + 1):
+                mean = (survivors[j, a] + remaining[k, a, 0]) * share
                 score[a - 1] -= mean
-                for c in range(1, p + 1):
-                    change = remaining[k, a, c] - mean * (sums[j, c] + remaining[k, 0, c])
+                for c in range(1, len(score) + 1):
+                    change = remaining[k, a, c] - mean * (survivors[j, c] + remaining[k, 0, c])
                     jacobian[a - 1, c - 1] += change * share
 
 
 @helper
-def _by_subsets(tie: Array, d: int, moving: float, remaining: Array, chances: Array) -> None:
-    """Follow the chance, and its gradient, that each subset is the one to have failed so far."""
-    p = remaining.shape[1] - 1
-    chances[: 2**d] = 0.0
-    chances[0, 0] = 1.0
-    for failed in range(2**d - 1):
-        k = d
-        for c in range(p + 1):  # the last row sums the rates of those left
-            chances[-1, c] = 0.0
-        for i in range(d):
-            if not failed >> i & 1:
-                k -= 1
-                for c in range(p + 1):
-                    chances[-1, c] += tie[i, p + 2] * tie[i, c]
-        chance, scale = chances[failed, 0], 1 / chances[-1, 0]
-        for i in range(d):
-            if not failed >> i & 1:
-                after, share = failed | 1 << i, tie[i, p + 2] * scale
-                for c in range(p + 1):
-                    pull = moving * chance * (tie[i, c] - chances[-1, c] * scale) if c else 0.0
-                    chances[after, c] += share * (chances[failed, c] + pull)
-                    held = tie[i, p + 1] * (chances[failed, c] + (chance * tie[i, c] if c else 0.0))
-                    for a in range(p + 1):
-                        remaining[k, a, c] += held * tie[i, a]
+def _load(rows: Rows, start: int, end: int, tie: Tie, score: Array) -> int:
+    """Enter these rows in an emptied `tie`, add their Σx to the score, and return d."""
+    d = 0
+    for i in range(start, end):
+        for _ in range(np.int64(rows.count[i])):
+            tie.r[d], tie.rate[d] = rows.r[i], rows.rate[i]
+            for a in range(len(score)):
+                tie.x[d, a + 1] = rows.x[i, a]
+                score[a] += rows.x[i, a]
+            d += 1
+    for k in range(d * (len(score) + 1) * (len(score) + 1)):
+        tie.remaining.flat[k] = 0.0
+    return d
 
 
 @helper
-def _by_integral(tie: Array, d: int, moving: float, remaining: Array, polynomials: Array) -> None:
+def _by_subsets(tie: Tie, d: int, moving: float, subsets: Subsets) -> None:
+    """Follow the chance that each subset is the one to have failed so far."""
+    (r, rate, x, remaining), (chance, left) = tie, subsets
+    width = len(left)
+    for k in range(width << d):
+        chance.flat[k] = 0.0
+    chance[0, 0] = 1.0
+    for failed in range((1 << d) - 1):
+        k = d
+        for c in range(width):
+            left[c] = 0.0
+        for i in range(d):
+            if not failed >> i & 1:
+                k -= 1
+                for c in range(width):
+                    left[c] += rate[i] * x[i, c]
+        here, scale = chance[failed, 0], 1 / left[0]
+        for i in range(d):
+            if not failed >> i & 1:
+                after, share = failed | 1 << i, rate[i] * scale
+                for c in range(width):
+                    moved = here if c else 0.0
+                    pull = moving * moved * (x[i, c] - left[c] * scale)
+                    chance[after, c] += share * (chance[failed, c] + pull)
+                    held = r[i] * (chance[failed, c] + moved * x[i, c])
+                    for a in range(width):
+                        remaining[k, a, c] += held * x[i, a]
+
+
+@helper
+def _by_integral(tie: Tie, d: int, moving: float, polynomials: Polynomials) -> None:
     """Subject i is the (m + 1)-th with chance ∫ r·exp(-r·t)·P(m others have failed by t) dt.
 
-    At each node one product of polynomials in m carries P, as channel 0, and the sums over i.
-    Coefficient m sits at index m + 1, and only the window that is not negligible is kept.
+    The trapezoid rule in log t takes one product of polynomials at each node.
     """
-    p = remaining.shape[1] - 1
-    total, slowest = 0.0, tie[0, p + 2]
+    r, rate, x, remaining = tie
+    total, slowest = 0.0, rate[0]
     for i in range(d):
-        total += tie[i, p + 2]
-        slowest = min(slowest, tie[i, p + 2])
+        total += rate[i]
+        slowest = min(slowest, rate[i])
     # An unlikely order matters if it leaves a huge risk score for last.
     negligible = max(1e-16 * slowest / total, 1e-280)
     step = min(0.8 / sqrt(d), 0.42 / (1 + log(d)))
     t = 1e-7 / total
     while t * slowest < 32 + log(d):
-        now, low, high = 0, 1, 1
-        polynomials[0, :, :, 1] = 0.0
-        polynomials[0, 0, 0, 1] = 1.0
-        for i in range(d):
-            u = min(tie[i, p + 2] * t, 750.0)
-            alive, dead = exp(-u), -expm1(-u)
-            old, new = polynomials[now], polynomials[1 - now]
-            low, high = max(low, 1), high + 1
-            for a in range(p + 2):
-                source = tie[i, p + 1] * tie[i, a - 1] * u * alive * step if a else 0.0
-                for c in range(p + 1):
-                    old[a, c, low - 1] = old[a, c, high] = 0.0
-                    x = tie[i, c] if c else 0.0
-                    fading, growing = -moving * u * alive * x, (1 + moving * (1 - u)) * x
-                    for m in range(low, high + 1):
-                        new[a, c, m] = (
-                            alive * old[a, c, m] + dead * old[a, c, m - 1]
-                            + fading * (old[a, 0, m] - old[a, 0, m - 1])
-                            + source * (old[0, c, m] + growing * old[0, 0, m])
-                        )  # fmt: skip
-            while new[0, 0, low] < negligible:
-                low += 1
-            while new[0, 0, high] < negligible:
-                high -= 1
-            now = 1 - now
-        for m in range(max(low - 1, 1), min(high, d)):
-            for a in range(p + 1):
-                for c in range(p + 1):
-                    remaining[m, a, c] += polynomials[now, a + 1, c, m + 1]
+        _add_node(tie, d, moving, polynomials, (t, step), negligible)
         t *= exp(step)
-    for a in range(p + 1):
-        for c in range(p + 1):
+    for a in range(x.shape[1]):
+        for c in range(x.shape[1]):
             for k in range(d - 2, 0, -1):  # from the (k + 1)-th to all who come after k
                 remaining[k, a, c] += remaining[k + 1, a, c]
             for i in range(d):
-                remaining[0, a, c] += tie[i, p + 1] * tie[i, a] * tie[i, c]
+                remaining[0, a, c] += r[i] * x[i, a] * x[i, c]
+
+
+@helper
+def _add_node(
+    tie: Tie,
+    d: int,
+    moving: float,
+    polynomials: Polynomials,
+    node: tuple[float, float],
+    negligible: float,
+) -> None:
+    """Multiply in the subjects one by one. Only the entries from `low` to `high` matter."""
+    (r, rate, x, remaining), (old, new), (t, step) = tie, polynomials, node
+    width, low, high = x.shape[1], 1, 1
+    for a in range(width + 1):
+        for c in range(width):
+            old[a, c, 1] = 0.0
+    old[0, 0, 1] = 1.0
+    for i in range(d):
+        u = min(rate[i] * t, 750.0)
+        alive, dead = exp(-u), -expm1(-u)
+        high += 1
+        for a in range(width + 1):
+            source = r[i] * x[i, a - 1] * u * alive * step if a else 0.0
+            for c in range(width):
+                old[a, c, low - 1] = old[a, c, high] = 0.0
+                slope = x[i, c] if c else 0.0
+                fading, growing = -moving * u * alive * slope, (1 + moving * (1 - u)) * slope
+                for m in range(low, high + 1):
+                    others = alive * old[a, c, m] + dead * old[a, c, m - 1]
+                    others += fading * (old[a, 0, m] - old[a, 0, m - 1])
+                    new[a, c, m] = others + source * (old[0, c, m] + growing * old[0, 0, m])
+        while new[0, 0, low] < negligible:
+            low += 1
+        while new[0, 0, high] < negligible:
+            high -= 1
+        old, new = new, old
+    for m in range(low - 1 if low > 1 else 1, high if high < d else d):
+        for a in range(width):
+            for c in range(width):
+                remaining[m, a, c] += old[a + 1, c, m + 1]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pbrepro.kernels.risksets import Array
+from pbrepro.kernels.risksets import Array, RiskSets
 
 TERMS = 16  # of the series that stands for the light rows
 MAX_NODES = 32
@@ -26,10 +26,13 @@ class Rows(NamedTuple):
 
 
 class Times(NamedTuple):
-    """By event time. The sweep changes `tilt` and `level`."""
+    """By event time. The sweep fills `tilt` and `level`."""
 
     ties: Array  # the failures are the rows ties[j, 0] <= i < ties[j, 1]
     failures: Array  # d
+    survivors: Array  # how many outlast the time
+    survived: Array  # their Σ r
+    weight: Array  # of the time's terms in the totals
     log_hazard: Array  # log λ, which is -inf for the discrete likelihood
     tilt: Array  # log κ: a guess at first, and then the solution
     level: Array  # the least `top` of a band that can take this time; infinite once it is done
@@ -106,6 +109,26 @@ class Room(NamedTuple):
     nodes: Nodes
     place: Array  # one `PLACE`
     score: Array  # the score of the time in hand
+
+
+def rows_and_times(
+    risk: RiskSets, beta: Array, x: Array, log_hazard: Array | None, weight: Array
+) -> tuple[Rows, Times, float]:
+    """The sample at this β, and the shift that was taken off its log risk scores."""
+    eta, r, shift = risk.scores(beta)
+    size = len(risk.times)
+    rows = Rows(eta, r, x, risk.count, risk.first, risk.stop, risk.by_first)
+    times = Times(
+        risk.ties,
+        risk.failures,
+        risk.survivors,
+        risk.over_survivors(risk.count * r).ravel(),
+        weight,
+        np.full(size, -np.inf) if log_hazard is None else log_hazard + shift,
+        np.empty(size),
+        np.empty(size),
+    )
+    return rows, times, shift
 
 
 def make_room(n: int, p: int, kinds: int) -> Room:

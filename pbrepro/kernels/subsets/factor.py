@@ -5,7 +5,7 @@ visited subjects' `residual` and `variance`, and the light rows' `multiplier`. T
 the lower triangle of `information` all but its Σ x xᵀ terms, times the time's `weight`.
 """
 
-from math import atan2, cos, exp, inf, log, log1p, nan, pi, sin, sqrt
+from math import atan2, cos, exp, floor, inf, log, log1p, nan, pi, sin, sqrt
 
 from pbrepro.kernels.jit import helper
 from pbrepro.kernels.risksets import Array
@@ -79,7 +79,7 @@ def _place_nodes(nodes: Nodes, at: Place, d: float) -> int:
 
     They come in conjugate pairs, so one of each is kept. Those far from 1 weigh nothing.
     """
-    points = int(8.4 * sqrt(at.spread) + 9) | 1
+    points = floor(8.4 * sqrt(at.spread) + 9) | 1
     angle, t, turn = 2 * pi / points, 0, 0j
     half = sin(angle / 2)
     step = complex(-2 * half * half, sin(angle))

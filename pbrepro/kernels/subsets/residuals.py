@@ -21,9 +21,9 @@ from pbrepro.kernels.subsets.arrays import (
     Times,
     Visited,
     make_room,
+    rows_and_times,
 )
 from pbrepro.kernels.subsets.factor import many_failures, one_failure
-from pbrepro.kernels.subsets.likelihood import rows_at
 from pbrepro.kernels.subsets.tilt import find_tilt, guess_tilts
 from pbrepro.kernels.subsets.walk import SERIES, expand, next_time
 
@@ -35,15 +35,13 @@ def discrete_parts(risk: RiskSets, beta: Array) -> Parts:
     its `variance` is 1/Σ π(1 - π). A row's score is Σ e·(x - center) over its times. Where d = 1,
     Cox's mean Σ r x / Σ r takes the centre's place, so that without ties it is Breslow's.
     """
-    rows, _ = rows_at(risk, beta)
-    (n, p), size = rows.x.shape, len(risk.times)
-    times, room = guess_tilts(risk, rows.r, np.full(size, -np.inf)), make_room(n, p, 1 + p)
+    rows, times, _ = rows_and_times(risk, beta, risk.x, None, risk.every_time)
+    (n, p), size = risk.x.shape, len(risk.times)
+    room = make_room(n, p, 1 + p)
     score_by_time, center, variance = np.zeros((size, p)), np.zeros((size, p)), np.zeros(size)
-    if times is None:
+    if not _sweep(rows, times, room, score_by_time, center, variance, np.zeros((p, p))):
         for result in (room.light.shares, score_by_time, center, variance):
             result.fill(np.nan)
-    else:
-        _sweep(rows, times, room, score_by_time, center, variance, np.zeros((p, p)))
     shares = room.light.shares / risk.count[:, None]
     score = shares[:, :1] * risk.x - shares[:, 1:]
     return Parts(shares[:, 0].copy(), score, score_by_time, center, variance)
@@ -52,8 +50,13 @@ def discrete_parts(risk: RiskSets, beta: Array) -> Parts:
 @kernel
 def _sweep(
     rows: Rows, times: Times, room: Room, score: Array, center: Array, variance: Array, spare: Array
-) -> None:
-    """Fill each time's `score`, `center` and `variance`. The information goes to `spare`."""
+) -> bool:
+    """Fill each time's `score`, `center` and `variance`. False if the risks are out of range.
+
+    The information is not needed, and goes to `spare`.
+    """
+    if not guess_tilts(rows, times):
+        return False
     light, visited, at = room.light, room.visited, room.place[0]
     while next_time(rows, times, light, visited, at):
         j, d = at.time, times.failures[at.time]
@@ -72,6 +75,7 @@ def _sweep(
             score[j, a] = room.score[a]
             mean = visited.x[a, at.heavies] - score[j, a] if d == 1 else center[j, a]
             _share_residuals(light, visited, at, 1 + a, mean)
+    return True
 
 
 @helper

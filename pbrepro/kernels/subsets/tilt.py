@@ -2,38 +2,27 @@
 
 from math import exp, inf, log, log1p, nan, sqrt
 
-import numpy as np
-
-from pbrepro.kernels.jit import helper, kernel
-from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.kernels.subsets.arrays import Light, Place, Times, Visited
+from pbrepro.kernels.jit import helper
+from pbrepro.kernels.subsets.arrays import Light, Place, Rows, Times, Visited
 
 HEADROOM = log(2)  # a band's top is twice its largest κ or λ,
 CEILING = log(0.75)  # and the series converges while κ stays below this share of it
 
 
-def guess_tilts(risk: RiskSets, r: Array, log_hazard: Array) -> Times | None:
-    """The times with a first κ for each, or None if the risk scores are out of range."""
-    weighted = risk.count * r
-    times = Times(risk.ties, risk.failures, log_hazard, *np.empty((2, len(log_hazard))))
-    failed, survived = risk.over_failures(weighted), risk.over_survivors(weighted).ravel()
-    return times if _guess(times, failed, survived, risk.survivors) else None
-
-
-@kernel
-def _guess(times: Times, failed: Array, survived: Array, survivors: Array) -> bool:
-    """Guess from the failures' and survivors' total risks. It is close to Efron's hazard."""
-    for j in range(len(failed)):
-        ratio = min(max(failed[j] / survived[j], 1e-9), 1e30)
-        hazard = times.failures[j] / (failed[j] + survived[j])
-        times.tilt[j] = tilt = log(hazard * (1 + 1 / ratio) * log1p(ratio))
-        times.level[j] = max(tilt, times.log_hazard[j]) + HEADROOM
-        if not abs(tilt) < inf:
+@helper
+def guess_tilts(rows: Rows, times: Times) -> bool:
+    """Give each time a first κ, close to Efron's hazard. False if the risks are out of range."""
+    ties, failures, survivors, survived, weight, log_hazard, tilt, level = times
+    for j in range(len(ties)):
+        failed = 0.0
+        for i in range(ties[j, 0], ties[j, 1]):
+            failed += rows.count[i] * rows.r[i]
+        ratio = min(max(failed / survived[j], 1e-9), 1e30)
+        tilt[j] = guess = log(failures[j] / (failed + survived[j]) * (1 + 1 / ratio) * log1p(ratio))
+        if not (abs(guess) < inf and (log_hazard[j] < inf or survivors[j] == 0)):
             return False
-        if survivors[j] == 0:  # where the whole risk set fails the factor is 1: nothing to do
-            times.level[j] = inf
-        elif not times.log_hazard[j] < inf:
-            return False
+        # Where the whole risk set fails the factor is 1, so there is nothing to do.
+        level[j] = max(guess, log_hazard[j]) + HEADROOM if survivors[j] and weight[j] else inf
     return True
 
 
