@@ -28,8 +28,7 @@ class Printed(NamedTuple):
 
 
 def _fixed_noise(store: Store) -> pd.DataFrame:
-    noisy = store.read(scheike.NOISY.name)
-    return scheike.numbered(noisy[noisy.noise == scheike.NOISE]).assign(method="random_break")
+    return scheike.best_guess(store, GATE)
 
 
 def _correlated(store: Store) -> pd.DataFrame:
@@ -37,7 +36,7 @@ def _correlated(store: Store) -> pd.DataFrame:
     return results[np.isclose(results.correlation, nowak.CORRELATION)]
 
 
-_NOISE = Explanation("ties broken by noise of a fixed size, 1e-5 (a guess)", _fixed_noise)
+_NOISE = Explanation("ties broken by fixed steps of 0.00001 (a guess)", _fixed_noise)
 _CORRELATION = Explanation("covariates correlated at 2/3 (a fitted guess)", _correlated)
 PRINTED = {
     "cho2025_table1": Printed("Cho, Hong and Du", 1, 10_000),
