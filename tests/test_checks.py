@@ -255,3 +255,9 @@ def test_the_plots_show_the_numbers():
 def test_bad_arguments(gehan, call, cause):
     with pytest.raises(InputError, match=cause):
         call(fit(gehan, ties="marginal"), gehan)
+
+
+def test_times_may_be_durations(gehan):
+    result = fit(gehan.assign(time=pd.to_timedelta(gehan.time, "D")), ties="efron")
+    asked = result.predict_survival(gehan, pd.to_timedelta([12], "D"), since=pd.Timedelta(days=8))
+    assert_allclose(asked, fit(gehan, ties="efron").predict_survival(gehan, [12], since=8))

@@ -14,7 +14,7 @@ from pbrepro.errors import InputError
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate
-from pbrepro.tables.columns import as_frame, some, widened
+from pbrepro.tables.columns import as_frame, in_days, some, widened
 from pbrepro.ties import Method
 
 MAX_CURVE_CELLS = 500_000_000  # subjects times times
@@ -93,13 +93,14 @@ class Curves(Subjects):
         self, fit: Solution, jumps: Jumps, data: Any, times: ArrayLike | None, since: float | None
     ) -> None:
         super().__init__(fit, data)
+        since = None if since is None else np.asarray(in_days(since))[()]
         if since is not None and not (isinstance(since, Real) and 0 <= since < np.inf):
             raise InputError(f"since must be one time, a number from 0, not {since!r}.")
         self.jumps, self.since = jumps, None if since is None else widened(np.array([since]))
         if times is None:
             times = np.unique(fit.sample.risk.times)
             times = times[self._over_at_start(times) :]
-        self.times = times = widened(np.atleast_1d(times))
+        self.times = times = widened(np.atleast_1d(in_days(times)))
         if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():
             raise InputError(f"times must be a list of numbers from 0, not {some(times.flat)}.")
 

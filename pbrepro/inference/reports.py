@@ -58,14 +58,11 @@ def of_comparison(comparison: "Comparison") -> Report:
     )
     if "pb" in comparison.fits:
         facts += f" Sum of squared hazards: {ties.sum_of_squared_hazards:.3g}."
-    advice = comparison.advice.split("\n")
-    report: Report = ["Tie methods compared", facts]
+    report: Report = ["Tie methods compared", facts, *comparison.advice.split("\n")]
     if (dropout := comparison.dropout) is not None:
         place = 0 if comparison._dropout_leads else len(coef.columns)
         coef.insert(place, "dropout", dropout.coef)
         se.insert(place, "dropout", dropout.se)
-    if comparison._dropout_leads:  # the advice matters more than the tables then
-        report, advice = report + advice, []
     if not coef.empty:
         report += [coef.rename_axis(index=None, columns="coef")]
         report += [se.rename_axis(index=None, columns="se")]
@@ -79,4 +76,4 @@ def of_comparison(comparison: "Comparison") -> Report:
     for reason in dict.fromkeys(skipped.values()):
         names = [name for name in skipped if skipped[name] == reason]
         report += [f"No estimate from {', '.join(names)}. {reason}"]
-    return report + [line for line in (*comparison._notes, *advice) if line]
+    return report + [line for line in comparison._notes if line]
