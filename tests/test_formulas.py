@@ -117,6 +117,11 @@ def test_a_difference_outside_an_expression_is_doubted():
         assert list(coef("sex + (age - site)").index) == ["sex[T.M]", "age"]
 
 
+def test_the_offset_that_a_refusal_points_to():
+    ours = coef("age", TRIAL.assign(z=np.log(TRIAL.site)), offset="z")
+    assert ours.item() == pytest.approx(0.0434518, abs=1e-7)
+
+
 def test_a_square():
     np.testing.assert_allclose(coef("age + I(age**2)"), [0.4946446, -0.0036370], atol=1e-7)
 
@@ -159,6 +164,8 @@ def test_a_square():
         ("I((age > 60) ^ (site > 1))", "write !="),
         ("as.numeric(arm)", "Score them"),
         ("np.log(age, site)", "takes 1 argument"),
+        ("max(age - 60, 0)", "pmax"),
+        ("C(site, Treatment('2'))", "reference level must be one of 1, 3, 2"),
         ("cut(age, 3)", "its breaks"),
         ("cut(age, c(40, 60, 80))", "outside the breaks"),
         ("relevel(factor(site - 1), 2)", "in quotes, as one of '0', '1', '2'"),
@@ -341,7 +348,7 @@ def test_a_name_that_looks_like_a_list_is_not_split():
 def test_a_list_of_columns_does_not_load_formulaic():
     code = (
         "import sys, pandas; from pbrepro.tables.sample import Roles, Sample; "
-        "Sample(pandas.read_csv(sys.argv[1]), Roles('time', 'event', 'age + arm', *[None] * 6, 0)); "
-        "assert 'formulaic' not in sys.modules"
+        "roles = Roles('time', 'event', 'age + arm', *[None] * 6, 0); "
+        "Sample(pandas.read_csv(sys.argv[1]), roles); assert 'formulaic' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code, DATA / "inputs" / "trial.csv"], check=True)

@@ -73,7 +73,9 @@ def test_in_the_first_dialect_a_dictionary_is_its_values():
     "convert",
     [
         pl.from_pandas,
-        lambda d: pl.from_pandas(d).cast({"arm": pl.Categorical, "event": bool, "age": pl.Decimal(9, 2)}),
+        lambda d: pl.from_pandas(d).cast(
+            {"arm": pl.Categorical, "event": bool, "age": pl.Decimal(9, 2)}
+        ),
         pa.table,
         pa.record_batch,
         lambda d: pl.from_pandas(d).to_arrow(),
@@ -156,6 +158,12 @@ def test_dates_and_durations_are_groups(convert):
         np.testing.assert_allclose(
             ours.predict_survival(data[:2]), plain.predict_survival(TRIAL[:2])
         )
+
+
+@pytest.mark.parametrize("convert", [*DATES.values(), lambda c: c.astype(object)])
+def test_a_lone_date_is_no_slip_of_typing(convert):
+    opened = OPENED.mask(OPENED.index == 0, OPENED + 5 * DAY)
+    assert sample(TRIAL.assign(site=convert(opened)), strata="site").doubts == []
 
 
 def test_polars_dates_and_durations():
@@ -248,6 +256,14 @@ def test_only_differences_within_risk_sets_are_checked():
     time, event, stratum = TRIAL.time.to_numpy(float), TRIAL.event.to_numpy(bool), TRIAL.site - 1
     time[1], event[1], x[1] = 0, False, 1e200
     assert find_fault(x, "ab", Chains(time, event, stratum.to_numpy(), None)) == ""
+
+
+@pytest.mark.parametrize("stratum", [None, np.arange(60) % 2])
+@pytest.mark.parametrize("row", [0, 30, 59])
+def test_the_rank_check_does_not_depend_on_where_an_outlier_stands(row, stratum):
+    x = np.random.default_rng(0).normal(size=(60, 2))
+    x[row] = 4e6
+    assert find_fault(x, "ab", Chains(np.arange(60.0), np.full(60, True), stratum, None)) == ""
 
 
 @settings(max_examples=150)

@@ -74,14 +74,14 @@ def is_plain(column: pd.Series) -> bool:
 def is_missing(column: pd.Series) -> Array:
     if is_plain(column):
         return np.isnan(column.values)
-    missing = column.isna().to_numpy(bool)
     if types.is_numeric_dtype(column):  # a nullable float can hold NaN beside its own NA
-        return missing | (column != column).to_numpy(bool, na_value=True)
+        return column.isna().to_numpy(bool) | (column != column).to_numpy(bool, na_value=True)
     try:
-        blank = [v for v in column.dropna().unique() if isinstance(v, str) and not v.strip()]
+        codes, values = pd.factorize(column.array)
     except TypeError:
         raise InputError(f"{column.name!r} has cells with several values.") from None
-    return missing | column.isin(blank).to_numpy(bool) if blank else missing
+    blank = [isinstance(value, str) and not value.strip() for value in values.tolist()]
+    return np.array([*blank, True])[codes]  # a missing cell's code is -1
 
 
 def in_days(values: Any) -> Any:
@@ -98,8 +98,8 @@ def _parsed(column: pd.Series) -> Array:
         raise InputError(f"{column.name!r} holds complex numbers. Convert it to plain numbers.")
     if types.is_numeric_dtype(column):
         return column.to_numpy(float)
-    codes, values = pd.factorize(column)
-    if values.inferred_type.startswith(("date", "timedelta", "period")):
+    codes, values = pd.factorize(column.array)
+    if types.infer_dtype(values).startswith(("date", "timedelta", "period")):
         return np.full(len(column), np.nan)
     return pd.to_numeric(np.asarray(values, object), errors="coerce").astype(float)[codes]
 
@@ -120,6 +120,10 @@ def numbers(column: pd.Series, durations: bool = False) -> Array:
     return values
 
 
+def is_date(cell: Any) -> bool:
+    return isinstance(cell, dt.date | pd.Period) or bool(_DATE.match(str(cell)))
+
+
 def _refuse_dates(column: pd.Series) -> None:
     name, cell = column.name, column.iloc[0]
     if isinstance(cell, dt.timedelta):
@@ -127,7 +131,7 @@ def _refuse_dates(column: pd.Series) -> None:
             f"{name!r} holds durations, where numbers in some unit are needed. Convert it to plain "
             f"numbers first, for instance by data[{name!r}] / pd.Timedelta(days=1)."
         )
-    if isinstance(cell, dt.date | pd.Period) or _DATE.match(str(cell)):
+    if is_date(cell):
         raise InputError(
             f"{name!r} holds dates, such as {cell}. Convert it to plain numbers or durations by "
             "subtracting the date from which time is counted, for instance "

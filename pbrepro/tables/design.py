@@ -20,8 +20,6 @@ MAX_TERMS = 1_000
 MAX_CELLS = 500_000_000
 _LISTED = re.compile(r"(C\()?([^\W\d][\w.]*)(?(1)\))")  # name, or C(name)
 
-Table = pd.DataFrame | dict[Hashable, pd.Series]
-
 
 class Variable(NamedTuple):
     """A column as a formula uses it. `C(x)` and `x` are two variables of one column."""
@@ -44,7 +42,7 @@ class Design:
         if len(self.variables) > MAX_TERMS:
             raise InputError(f"A model may use {MAX_TERMS:,} columns at most. Choose some.")
 
-    def learn(self, table: Table, subjects: float) -> Array:
+    def learn(self, table: dict[Hashable, pd.Series], subjects: float) -> Array:
         """Decide which variables are categories, and code the rows that are to be fitted."""
         self.categories: dict[Variable, pd.CategoricalDtype] = {}
         self._durations = {name for name in self.columns if table[name].dtype.kind == "m"}

@@ -26,6 +26,7 @@ from pbrepro.tables.syntax import TEXT
 _R_SIGNS = {"&": " and ", "|": " or ", "!": " not ", "^": "**", "%in%": " in "}
 _R_SPELLING = re.compile(
     rf"{TEXT}|(?P<sign>&&?|\|\|?|!(?!=)|\^|%in%)|(?P<name>\bas\.\w+|\binclude\.lowest)"
+    r"|(?P<idle>,\s*na\.rm\s*=\s*\w+)"  # since no value is missing by now
 )
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "Add": operator.add,
@@ -117,6 +118,8 @@ class Expression:
 
 
 def _in_python(match: re.Match[str]) -> str:
+    if match["idle"]:
+        return ""
     if match["sign"]:
         return _R_SIGNS.get(match[0]) or _R_SIGNS[match[0][0]]
     return match[0].replace(".", "_") if match["name"] else match[0]

@@ -29,6 +29,9 @@ def category(values: Any, *args: Any, _state: State, **options: Any) -> Any:
     if len(unseen := column[~column.isin(_state["levels"])].unique()):
         known = columns.some(_state["levels"])
         raise InputError(f"It has an unseen category: {columns.some(unseen)} is not among {known}.")
+    reference = getattr(args[0] if args else options.get("contrasts"), "base", None)
+    if isinstance(reference, str | int | float) and reference not in list(_state["levels"]):
+        raise InputError(f"The reference level must be one of {columns.some(_state['levels'])}.")
     return C(column, *args, **options)
 
 
@@ -112,6 +115,15 @@ def _column(values: Any) -> pd.Series:
     return column
 
 
+def _summary(function: Callable[[Any], Any]) -> Callable[..., Any]:
+    def summary(values: Any, *others: Any) -> Any:
+        if others:
+            raise InputError("A summary takes one column. To compare row by row, use pmin or pmax.")
+        return function(values)
+
+    return summary
+
+
 def _sized(name: str, *parameters: str) -> Callable[..., Any]:
     """A transform that refuses to build more columns than a model may have."""
 
@@ -148,11 +160,8 @@ FUNCTIONS: dict[str, Any] = {
     "as.integer": lambda values: np.trunc(as_numeric(values)),
     "pmin": lambda *values: reduce(np.minimum, values),
     "pmax": lambda *values: reduce(np.maximum, values),
-    "min": lambda values: np.min(values),  # with one argument, so that none is taken for an axis
-    "max": lambda values: np.max(values),
-    "mean": lambda values: np.mean(values),
-    "median": lambda values: np.median(values),
-    "sd": lambda values: np.std(values, ddof=1),
+    **{name: _summary(getattr(np, name)) for name in ("min", "max", "mean", "median")},
+    "sd": _summary(lambda values: np.std(values, ddof=1)),
 }
 
 _SPLINE = 'For a natural cubic spline, write cr(age, df=3, constraints="center").'

@@ -1,15 +1,15 @@
 """Read the labels that mark events, and notice slips in those and in categories."""
 
+from collections import Counter
 from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array
-from pbrepro.tables.columns import fold, is_categorical, is_plain, require, some
+from pbrepro.tables.columns import fold, is_categorical, is_date, is_plain, require, some
 
 _SYNONYMS = {"true": "1", "false": "0", "y": "yes", "n": "no"}
 _YES, _NO = ["1", "t", "yes"], ["0", "f", "no"]
@@ -71,16 +71,19 @@ def _word(value: Any) -> str:
 
 def check_spelling(column: pd.Series) -> str:
     """Refuse labels such as "Male" and "male", and doubt a lone label that is like a common one."""
-    if types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
+    if column.dtype.kind not in "OU" or isinstance(column.dtype, pd.CategoricalDtype):
         return ""
-    rows = column.value_counts()
+    counted = Counter(column.tolist()).most_common()
+    rows = {label: n for label, n in counted if isinstance(label, str)}
     usual: dict[str, Any] = {}
-    for label in rows.index:
+    for label in rows:
         if (twin := usual.setdefault(fold(label).rstrip("."), label)) != label:
             remedy = 'Spell them alike. If they do differ, rename one or use the "category" dtype.'
             require((column != label).to_numpy(bool), column, f"has {twin!r} and also", remedy)
-    for lone in rows.index[rows == 1] if len(rows) <= 50 else []:  # many labels are names or IDs
-        for common in rows.index[rows >= 5]:
+    if len(rows) > 50 or all(map(is_date, rows)):  # names, IDs and dates are alike by nature
+        return ""
+    for lone in (label for label, n in rows.items() if n == 1):
+        for common in (label for label, n in rows.items() if n >= 5):
             one, other = fold(lone), fold(common)
             alike = other in one or SequenceMatcher(None, one, other).ratio() >= 0.75
             if alike and len(other) > 3:

@@ -2,7 +2,7 @@
 
 A Cox model compares rows within a risk set. Risk sets that share a row form a chain, and a
 covariate is constant in every risk set just when it is constant along every chain. So all that
-matters is how each row differs from one member of its chain.
+matters is how each row differs from the others in its chain.
 """
 
 from collections.abc import Sequence
@@ -26,6 +26,7 @@ class Chains:
     def __init__(
         self, time: Array, event: Array, stratum: Array | None, entry: Array | None
     ) -> None:
+        chain: Array | None
         if entry is not None:
             times_at_risk, chain = _overlapping(time, event, stratum, entry)
             at_risk, self.has_survivors = times_at_risk > 0, (times_at_risk > event).any()
@@ -41,10 +42,16 @@ class Chains:
             self.anchors = member[chain[self.rows]]
 
     def differences(self, x: Array) -> tuple[Array, Array]:
-        """A row for each covariate: its differences along the chains. Then its largest size."""
+        """A row for each covariate: how it differs from its chain's mean. Then its largest size."""
         values = x.T.take(self.rows, axis=1)
         size = np.maximum(values.max(axis=1), -values.min(axis=1))
-        values -= x.T.take(self.anchors, axis=1)
+        values -= x.T.take(self.anchors, axis=1)  # first, so that a constant becomes exactly 0
+        if len(self.anchors) == 1:
+            values -= values.mean(axis=1, keepdims=True)
+            return values, size
+        members = np.bincount(self.anchors)[self.anchors]
+        for row in values:
+            row -= np.bincount(self.anchors, row)[self.anchors] / members
         return values, size
 
     def absorb(self, x: Array) -> bool:

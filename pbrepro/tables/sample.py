@@ -57,6 +57,7 @@ class Sample:
     dropped: str  # what was left out for missing values
     doubts: list[str]  # likely slips in the labels or the formula
     strata: list[Hashable]  # the names of their columns
+    design: Design
     groups: dict[str, list[int]]  # each term of the formula, with its coefficients' positions
     arrays: Arrays
     risk: RiskSets  # in which dropouts are censored rows like any other

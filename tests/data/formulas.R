@@ -27,7 +27,7 @@ formulas <- c(
   "cut(age, c(0, 50, 65, Inf))", "cut(age, breaks = c(-Inf, 50, 58, Inf), right = FALSE)",
   "cut(age, c(0, 50, 60, 100), labels = c('young', 'middle', 'old'))",
   "cut(age, quantile(age), include.lowest = TRUE)", "cut(age, c(40, 58, 79), FALSE, TRUE, FALSE)",
-  "I(age > median(age))", "I((age - mean(age)) / sd(age))", "I(age / (max(age) - min(age)))",
+  "I(age > median(age, na.rm = TRUE))", "I((age - mean(age)) / sd(age))", "I(age / (max(age) - min(age)))",
   "age + sex - 1"
 )
 rows <- lapply(formulas, function(formula) {
