@@ -77,7 +77,7 @@ def is_missing(column: pd.Series) -> Array:
     if types.is_numeric_dtype(column):  # a nullable float can hold NaN beside its own NA
         return column.isna().to_numpy(bool) | (column != column).to_numpy(bool, na_value=True)
     try:
-        codes, values = pd.factorize(column.array)
+        codes, values = pd.factorize(column)
     except TypeError:
         raise InputError(f"{column.name!r} has cells with several values.") from None
     blank = [isinstance(value, str) and not value.strip() for value in values.tolist()]
@@ -98,8 +98,8 @@ def _parsed(column: pd.Series) -> Array:
         raise InputError(f"{column.name!r} holds complex numbers. Convert it to plain numbers.")
     if types.is_numeric_dtype(column):
         return column.to_numpy(float)
-    codes, values = pd.factorize(column.array)
-    if types.infer_dtype(values).startswith(("date", "timedelta", "period")):
+    codes, values = pd.factorize(column)
+    if values.inferred_type.startswith(("date", "timedelta", "period")):
         return np.full(len(column), np.nan)
     return pd.to_numeric(np.asarray(values, object), errors="coerce").astype(float)[codes]
 
