@@ -55,7 +55,6 @@ store = Store(mode, scheduler)
 show.theme(
     words={
         "data": "data set",
-        "age": "age",
         "stage3": "stage 3",
         "stage4": "stage 4",
         "sex": "female",
@@ -215,7 +214,7 @@ print(f"PB's β is {pb_beta:.4f}, with the standard error {pb_se:.4f}")
 # with it. So $\hat\beta$ still rests on Efron's baseline, which will matter later.
 #
 # The table sets our numbers beside the package's. `PoissonBinomial(center=False)` asks for the
-# method exactly as the paper defines it, and the last section explains the option.
+# method exactly as the paper defines it, and "Where we differ from the paper" explains the option.
 
 # %%
 updated = [plain.grouped_hazard(s.r(pb_beta), s.failed) for s in sets]
@@ -489,10 +488,11 @@ store.claim(hardest.bias.loc[1000] < hardest.bias.loc[50])
 store.claim(hardest.bias.breslow < hardest.bias.efron)
 
 # %% [markdown]
-# In the top left the three methods agree. Moving down or to the right, Breslow's method fails
-# first and Efron's next. More subjects do not help them, because every added subject is rounded
-# just as coarsely. In the hardest setting, at the bottom right, PB has less than a quarter of
-# Efron's bias. But notice that PB's own bias grows with $n$ there. We shall come back to that.
+# In the top left no method has much bias, as the scale of that row shows. Moving down or to the
+# right, Breslow's method fails first and Efron's next. More subjects do not help them, because
+# every added subject is rounded just as coarsely. In the hardest setting, at the bottom right, PB
+# has less than a quarter of Efron's bias. But notice that PB's own bias grows with $n$ there. We
+# shall come back to that.
 
 # %% tags=["hide-input"]
 alt = """Twelve panels of RMSE against sample size. The methods agree when intervals are narrow and
@@ -771,7 +771,7 @@ store.claim(max(unmoved) < 1e-8 and moved > 0.01)
 #
 # </details>
 #
-# **3.** Theorem 2 says that Breslow's estimate is consistent if $\tau$ shrinks as $n$ grows.
+# **3.** Theorem 2 says that Breslow's estimate is consistent if $\tau$ shrinks to 0 as $n$ grows.
 # Simulate its bias at $\beta = 1.5$ with 100 and with 1,000 subjects, first keeping $\tau = 0.2$,
 # and then with $\tau = 20 / n$. `pbrepro.simulate.Cho(n, beta, tau=tau).sample(seed)` draws one
 # data set of the paper's design.

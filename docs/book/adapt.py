@@ -61,6 +61,7 @@ def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
     number = re.search(r"\\tag\{(.*?)\}", latex)
     latex = latex.replace(number[0], "") if number else latex
     mathml = convert(latex.replace("{aligned}", "{align*}"), display="block" if block else "inline")
+    mathml = mathml.replace("&#x029F5;", "&#x02216;")  # a set minus that more fonts have
     mathml = re.sub(r"<mi>(log|exp)</mi>", r'<mo rspace="0.17em" lspace="0.17em">\1</mo>', mathml)
     if "\\" in mathml:  # the converter passes on a command that it does not know
         getLogger(__name__).warning("Cannot draw the formula %s", latex, location=node)
