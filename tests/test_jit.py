@@ -1,13 +1,19 @@
-"""Numba's cache: it must follow every file of the kernels, and it must be optional."""
+"""How the kernels are compiled: the cache, the second process, and plain Python in their place."""
 
+import gc
 import importlib
+import json
+import os
 import shutil
+import subprocess
 import sys
 
 import pytest
 from numba.core import config
+from numba.core.errors import TypingError
 
-from pbrepro.kernels import jit
+import pbrepro
+from pbrepro.kernels import ahead, approximate, competing, intervals, jit, orders
 
 CALLER = """
 from toy.called import constant
@@ -68,3 +74,51 @@ def test_kernels_compile_where_no_cache_can_be_written(toy, tmp_path, monkeypatc
     kernel = toy(3)
     assert kernel() == 3
     assert kernel.stats.cache_path is None
+
+
+def test_garbage_collection_resumes_after_compiling():
+    @jit.helper
+    def fails():
+        return object()
+
+    fails.__module__ = "pbrepro.kernels.made_up"
+    with pytest.raises(TypingError):
+        fails.compile(())
+    assert gc.isenabled()
+
+
+def test_the_second_process_compiles_what_compare_uses(gehan):
+    kernels = [module._factors for module in (approximate, intervals, orders, competing)]
+    pbrepro.compare(gehan)
+    used = [kernel.signatures for kernel in kernels]
+    ahead.compile_the_rest()
+    assert all(used)
+    assert [kernel.signatures for kernel in kernels] == used
+
+
+@pytest.mark.parametrize("cold", [True, False])
+def test_the_second_process_starts_only_when_cold_and_never_outlives(monkeypatch, gehan, cold):
+    pbrepro.fit(gehan, ties="efron")
+    assert not ahead._cache_is_empty()
+    started, start = [], subprocess.Popen
+
+    def spy(*arguments, **options):
+        started.append(start(*arguments, **options))
+        return started[-1]
+
+    monkeypatch.setattr(subprocess, "Popen", spy)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(ahead, "_cache_is_empty", lambda: cold)
+    with pytest.raises(KeyboardInterrupt), ahead.compiling_ahead():
+        raise KeyboardInterrupt
+    assert [process.returncode is not None for process in started] == [True] * cold
+
+
+def test_kernels_run_as_plain_python_which_checks_every_index(gehan):
+    script = (
+        "import pbrepro; found = pbrepro.compare(pbrepro.datasets.load('gehan')); "
+        "found.fits['discrete'].residuals(); print(found.coef.to_numpy().ravel().tolist())"
+    )
+    variables = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=variables)
+    assert json.loads(printed) == pytest.approx(pbrepro.compare(gehan).coef.to_numpy().ravel())

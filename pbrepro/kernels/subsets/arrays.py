@@ -79,8 +79,7 @@ class Nodes(NamedTuple):
     score: Array  # [a, t]: the score at the node
 
 
-#: Where the sweep stands. It is one record, so that every function can move it on.
-PLACE = np.dtype(
+_FIELDS = np.dtype(
     [
         ("top", float),  # the log of the band's scale for κ and λ
         ("unit", float),  # exp(top)
@@ -89,7 +88,7 @@ PLACE = np.dtype(
         ("to_go", np.int64),  # the rows before this place in `by_first` have not gone from it
         ("lights", np.int64),  # how many rows are light
         ("heavies", np.int64),  # how many are heavy
-        ("size", np.int64),  # how many are visited: the heavy and the failing
+        ("visits", np.int64),  # how many are visited: the heavy and the failing
         ("rho", float),  # λ/unit
         ("order", np.int64),  # how many powers of s matter
         ("degree", np.int64),  # how many powers of y are used
@@ -98,6 +97,8 @@ PLACE = np.dtype(
     ],
     align=True,
 )
+#: Where the sweep stands. It is one record, so that every function can move it on.
+PLACE = np.dtype((np.record, _FIELDS))
 Place: TypeAlias = Any
 
 

@@ -37,7 +37,7 @@ def one_failure(room: Room, weight: float, information: Array) -> float:
 def _shares_of_one(light: Light, visited: Visited, at: Place) -> float:
     """Put each visited subject's w/Σw in `p`, and return the log of the failure's."""
     last, largest = at.heavies, -at.top if at.degree else -inf
-    for k in range(at.size):
+    for k in range(at.visits):
         largest = max(largest, visited.log_odds[k])
     y = others = 0.0
     if at.degree:
@@ -111,7 +111,7 @@ def _log_weigh_light(light: Light, nodes: Nodes, at: Place, tilt: float) -> floa
 def _log_outcomes(visited: Visited, at: Place, tilt: float) -> float:
     """The log of the tilted chance that each visited subject does as it did."""
     loglik, product = 0.0, 1.0
-    for k in range(at.size):
+    for k in range(at.visits):
         chance = visited.q[k] if k < at.heavies else visited.p[k]
         if visited.count[k] == 1 and product * chance > 1e-300:  # one logarithm serves many
             product *= chance
@@ -127,7 +127,7 @@ def _log_outcomes(visited: Visited, at: Place, tilt: float) -> float:
 def _weigh(visited: Visited, nodes: Nodes, at: Place) -> float:
     """Multiply in each visited subject's q + pζ. Scale the weights to sum to 1; return the sum."""
     weight, used = nodes.weight, at.nodes
-    for k in range(at.size):  # rows with counts, while the weights are still logs
+    for k in range(at.visits):  # rows with counts, while the weights are still logs
         if visited.count[k] != 1:
             for t in range(used):
                 z = _times(visited.p[k], nodes.turn[t])
@@ -136,7 +136,7 @@ def _weigh(visited: Visited, nodes: Nodes, at: Place) -> float:
     for t in range(used):
         length, angle = exp(weight[t].real) * (2 if t else 1), weight[t].imag
         weight[t] = complex(length * cos(angle), length * sin(angle))
-    for k in range(at.size):
+    for k in range(at.visits):
         if visited.count[k] == 1:
             p = visited.p[k]
             for t in range(used):
@@ -156,7 +156,7 @@ def _differentiate_visited(visited: Visited, nodes: Nodes, at: Place) -> None:
     At ζ a subject fails with the "chance" pζ/(q + pζ) = failing + i·twist, and survives with
     surviving - i·twist. Real arithmetic lets the processor take several subjects at once.
     """
-    size, heavies = at.size, at.heavies
+    size, heavies = at.visits, at.heavies
     for k in range(size):
         visited.residual[k] = visited.variance[k] = 0.0
     for t in range(at.nodes):

@@ -87,7 +87,7 @@ def _sweep(
 @helper
 def _share_curvature(light: Light, visited: Visited, at: Place, weight: float) -> None:
     """Add this time's part to each row's share: the weight of its x xᵀ in the information."""
-    for k in range(at.size):
+    for k in range(at.visits):
         slope = visited.slope[k]
         curvature = slope * slope * visited.variance[k] - visited.bend[k] * visited.residual[k]
         light.shares[visited.row[k], 0] += weight * visited.count[k] * curvature

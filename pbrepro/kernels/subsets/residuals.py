@@ -85,7 +85,7 @@ def _spread_times_x(light: Light, visited: Visited, at: Place, tilt: float, a: i
     for m in range(at.degree):
         power *= y
         total += (m + 1) * power * light.series[m, a + 1]
-    for k in range(at.size):
+    for k in range(at.visits):
         total += visited.p[k] * visited.q[k] * visited.x[a, k]
     return total
 
@@ -93,7 +93,7 @@ def _spread_times_x(light: Light, visited: Visited, at: Place, tilt: float, a: i
 @helper
 def _share_residuals(light: Light, visited: Visited, at: Place, kind: int, factor: float) -> None:
     """Add `factor` times its residual at this time to each row's share of this kind."""
-    for k in range(at.size):
+    for k in range(at.visits):
         light.shares[visited.row[k], kind] += factor * visited.count[k] * visited.residual[k]
     for m in range(at.degree):
         light.gathered[kind, m] -= factor * light.multiplier[m] * SERIES[m, m] * (m + 1)

@@ -71,7 +71,7 @@ def _balance(
         term = (m + 1) * power * light.series[m, 0]
         rising += term
         rising_spread += (m + 1) * term
-    for k in range(at.size):
+    for k in range(at.visits):
         log_odds, count = visited.log_odds[k] + tilt, visited.count[k]
         odds = exp(-abs(log_odds))
         likelier = 1 / (1 + odds)

@@ -37,10 +37,10 @@ def next_time(rows: Rows, times: Times, light: Light, visited: Visited, at: Plac
         at.to_come = at.to_go = len(rows.r)
     times.level[j] = inf
     _admit(rows, light, visited.row, at)
-    at.size = at.heavies
+    at.visits = at.heavies
     for i in range(times.ties[j, 0], times.ties[j, 1]):
-        visited.row[at.size] = i
-        at.size += 1
+        visited.row[at.visits] = i
+        at.visits += 1
     hazard = exp(times.log_hazard[j])
     at.rho = exp(times.log_hazard[j] - at.top)
     _visit(rows, hazard, visited, at)
@@ -135,7 +135,7 @@ def _clear(table: Array) -> None:
 @helper
 def _visit(rows: Rows, hazard: float, visited: Visited, at: Place) -> None:
     """Load each visited subject's log odds, and their derivatives."""
-    for k in range(at.size):
+    for k in range(at.visits):
         i = visited.row[k]
         log_odds, slope, bend = rows.eta[i], 1.0, 0.0
         u = hazard * rows.r[i]
