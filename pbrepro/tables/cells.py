@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -81,7 +81,7 @@ class Column:
 
     def __init__(self, cells: pd.Series) -> None:
         self.cells = cells
-        self.codes, distinct = pd.factorize(cells.to_numpy(object, na_value=""))
+        self.codes, distinct = pd.factorize(cells.to_numpy(object))
         self.values, self.stored = _tidied(distinct)
         self.missing = np.fromiter(map(MISSING.__contains__, self.values), bool)
         texts = np.where(self.stored, "", self.values)
@@ -149,7 +149,7 @@ class Column:
         return False
 
     def _spread(self, values: np.ndarray) -> pd.Series:
-        return pd.Series(values[self.codes], self.cells.index)
+        return pd.Series(values, copy=False).take(self.codes).set_axis(self.cells.index)
 
 
 def _tidied(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -162,16 +162,18 @@ def _tidied(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array(values, object), np.array([not isinstance(cell, str) for cell in cells], bool)
 
 
-def _floats(texts: Sequence[str], mark: str) -> list[float]:
+def _floats(texts: Iterable[str], mark: str) -> list[float]:
     plain = str.maketrans(f"{mark}−–", ".--", f"{OTHER[mark]} '’")
     return [float(text) for text in "\n".join(texts).translate(plain).split()]
 
 
 def widen(column: pd.Series) -> pd.Series:
     """Whole numbers as int64, however they were stored: Stata's bytes overflow in a formula."""
-    whole = (
-        column.dtype.kind in "if" and ((column.abs() < 2**53) & (column.round() == column)).all()
-    )
+    if column.dtype.kind not in "if" or column.dtype == np.int64:
+        return column
+    values = column.to_numpy()
+    # A look at the first rows spares most columns the rest.
+    whole = all(((abs(v) < 2**53) & (v.round() == v)).all() for v in (values[:100], values))
     return column.astype(np.int64) if whole else column
 
 

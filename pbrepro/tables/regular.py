@@ -42,9 +42,7 @@ def read_regular(text: str, separator: str) -> pd.DataFrame | None:
         return None
     if table is None or len(table) != len(ends) - 1:
         return None
-    table = table.set_axis(names, axis=1).set_axis(
-        pd.Index(np.arange(2, len(ends) + 1), name="line")
-    )
+    table.columns, table.index = names, pd.Index(np.arange(2, len(ends) + 1), name="line")
     if not names[0] and not table.pop("").is_unique:  # row labels from R or pandas
         return None
     return _converted(table)
@@ -92,7 +90,7 @@ def _by_arrow(content: bytes, separator: str, numeric: list[bool]) -> pd.DataFra
     )
     columns = {}
     for name, column, is_number in zip(types, table.columns, numeric, strict=True):
-        values = column.to_numpy() if is_number else column.dictionary_encode().to_numpy()
+        values = np.array(column if is_number else column.dictionary_encode())
         if is_number and np.isnan(values).sum() != column.null_count:  # such as "-NAN"
             return None
         columns[name] = pd.Series(values, dtype=values.dtype, copy=False)
@@ -138,10 +136,10 @@ def _converted(table: pd.DataFrame) -> pd.DataFrame | None:
                 return None
             columns[name] = column.read(".")
             empty &= column.missing[column.codes]
-        elif ((cells >= 2**53) | (cells <= -(2**53))).any():  # perhaps identifiers
+        elif (abs(cells.to_numpy(float)) >= 2**53).any():  # perhaps identifiers
             return None
         else:
             empty &= cells.isna().to_numpy()
     if empty.any():  # perhaps a blank row, which is skipped
         return None
-    return pd.DataFrame({name: widen(column) for name, column in columns.items()})
+    return pd.DataFrame({name: widen(column) for name, column in columns.items()}, copy=False)
