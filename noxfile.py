@@ -43,6 +43,7 @@ nox.options.reuse_venv = "yes"
 LOCK = Path("requirements.lock")
 # lifelines holds the lock at pandas 2, but the package alone installs with pandas 3.
 PANDAS_3 = "pandas==3.1.2"
+NUMERICAL = {"test_fast_paths", "test_jit", "test_plain", "test_subsets"}  # pandas cannot matter
 
 
 def install(session: nox.Session, extra: str) -> None:
@@ -51,6 +52,8 @@ def install(session: nox.Session, extra: str) -> None:
 
 def pip(session: nox.Session, *arguments: str) -> None:
     """uv is much faster, but does not read pip's settings, which some networks need."""
+    # Unlike pip, it leaves Python to compile each module on first import, which must then be kept.
+    session.env["PYTHONDONTWRITEBYTECODE"] = ""
     try:
         session.install("uv")
         session.run_install("uv", "pip", "install", "--quiet", *arguments)
@@ -84,7 +87,7 @@ def under_pandas_3(session: nox.Session) -> None:
     pip(session, "--target", str(folder), "--no-deps", PANDAS_3)
     env = {"PYTHONPATH": str(folder)}
     session.run("python", "-c", "import pandas; assert pandas.__version__[0] == '3'", env=env)
-    files = sorted(Path("tests").glob("test_*.py"))
+    files = [file for file in sorted(Path("tests").glob("test_*.py")) if file.stem not in NUMERICAL]
     own = [file for file in files if "pbrepro.studies" not in file.read_text("utf-8")]
     session.run("pytest", "--numprocesses=2", "--dist=loadscope", *own, env=env)
 
