@@ -502,7 +502,7 @@ matches = pd.DataFrame(
         },
     }
 )
-store.claim(matches.loc["2/3"] == [42, 5])
+store.claim(matches.to_numpy() == [[3, 0], [7, 0], [42, 5]])
 store.claim(tested["2/3"].query("not passes")[["baseline", "statistic"]] == ["square", "ratio"])
 store.claim(
     table1.query("covariates == 'exponential' and statistic == 'ratio'").verdict == "reproduced"
@@ -568,10 +568,29 @@ store.claim(
 # linear model made for grouped times, which is our `cloglog`. Each fit gives the percentage of a
 # group that dies in each class.
 #
+# The table has a row for each group and class, with its number of `people`. The first fit needs a
+# row for each person, so that each gets a time of their own. The second takes the counts directly.
+
+# %%
+life = nowak.life_table()
+people = life.loc[life.index.repeat(life.people)]
+restored = pbrepro.pseudo_complete(people, breaks=[0, 20, 40, 50, 65, 80, 95, 120], seed=0)
+made_up = pbrepro.fit(restored, formula="gender + race", ties="efron").coef
+cloglog = pbrepro.fit(life, formula="gender + race", counts="people", ties="cloglog").coef
+print(f"Pseudo-complete: {made_up.iloc[0]:.3f} for men, {made_up.iloc[1]:.3f} for white people")
+print(f"Cloglog:         {cloglog.iloc[0]:.3f} for men, {cloglog.iloc[1]:.3f} for white people")
+
+# %% [markdown]
+# The pseudo-complete coefficients have shrunk again, here by about a fifth. The paper prints only
+# the fitted percentages, so those are what we compare.
+#
 # A single random draw cannot be repeated exactly. So "ours" is the mean of 1,000 draws, and a
 # printed value counts as reproduced if it is within four SDs of them. That is a wide allowance.
 
 # %% tags=["hide-input"]
+assert (made_up / cloglog).between(0.75, 0.85).all()
+assert "male" in made_up.index[0].replace("female", "")
+assert "white" in made_up.index[1]
 draws2 = store.simulated(nowak.TABLE2_DRAWS)
 store.answer("nowak_table2", nowak.combined(nowak.table2_glm(), draws2))
 table2 = verdicts(store, "nowak_table2")
@@ -632,14 +651,32 @@ show.worded(
 # put everybody in the same classes as these.
 #
 # **One draw, or many?** The text describes a single pseudo-complete sample. Let us draw 40, and
-# look at the coefficient of age with its p-value.
+# see how far their scaled coefficients lie from those of the complete data.
+
 
 # %%
+def scaled(coef):
+    return coef / np.linalg.norm(coef)
+
+
 veterans = nowak.veteran()
+complete = scaled(pbrepro.fit(veterans, ties="efron").coef)
 samples = [pbrepro.pseudo_complete(veterans, breaks=range(0, 1001, 50), seed=k) for k in range(40)]
-age = pd.DataFrame([pbrepro.fit(sample, ties="efron").summary.loc["age"] for sample in samples])
+fits = [pbrepro.fit(sample, ties="efron") for sample in samples]
+largest_changes = [abs(scaled(fit.coef) - complete).max() for fit in fits]
+averaged = scaled(sum(fit.coef for fit in fits) / len(fits))
+print(
+    f"Largest change in a scaled coefficient, in a typical draw: {np.median(largest_changes):.2f}"
+)
+print(f"The same, for the average of the 40 draws: {abs(averaged - complete).max():.2f}")
+
+# %% [markdown]
+# The paper's largest change is below 0.05, which would be lucky for one draw. Its p-values settle
+# the matter. The figure shows the coefficient of age with its p-value, in each of our draws.
 
 # %% tags=["hide-input"]
+assert np.mean(np.array(largest_changes) < 0.05) < 0.3
+age = pd.DataFrame([fit.summary.loc["age"] for fit in fits])
 draws3 = store.simulated(nowak.TABLE3_DRAWS)
 store.answer("nowak_table3", nowak.table3(draws3))
 table3 = verdicts(store, "nowak_table3")
@@ -674,17 +711,17 @@ assert (as_far_as_999 == np.digitize(veterans.time, nowak.DAYS)).all()
 # %% tags=["hide-input"]
 store.claim(table3.verdict == "reproduced")
 store.claim(1.6 < np.sqrt(np.mean(pseudo.z**2)) < 2)
-scaled = table3.query("statistic == 'scaled'").pivot_table("value", "term", "sample")
-store.claim((scaled.pseudo - scaled.complete).abs() < 0.05)
+halves = table3.query("statistic == 'scaled'").pivot_table("value", "term", "sample")
+store.claim((halves.pseudo - halves.complete).abs() < 0.05)
 show.side_by_side(table3, ["term", "statistic"], ["sample"])
 
 # %% [markdown]
 # All 48 numbers are reproduced. The averages do differ from ours by nearly two standard errors in a
 # typical row, as they would if the paper used only a few hundred draws.
 #
-# As the paper says, grouping moves no scaled coefficient by more than 0.05. The theorem does not
-# cover these data, since five of the covariates are binary, so the example suggests that the method
-# can be useful beyond it.
+# As the paper says, no scaled coefficient moves by more than 0.05, once the draws are averaged. The
+# theorem does not cover these data, since five of the covariates are binary, so the example
+# suggests that the method can be useful beyond it.
 #
 # The other natural reading of the class limits starts them at 1 day. We tried that as well. It puts
 # four patients one class lower, and it fits the printed coefficients less well:

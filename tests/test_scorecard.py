@@ -64,3 +64,10 @@ def test_a_tally_leaves_out_the_verdicts_that_do_not_occur():
         "| A | All 2 reproduced |",
         "| B | 1,000 of 1,001 reproduced, 1 unexplained |",
     ]
+
+
+def test_the_paired_differences_stand_beside_the_verdicts(card):
+    paired = Store(root=ROOT).read("scheike2007_paired")
+    lines = report.paired_tally(card, paired.assign(agrees=paired.method == "em")).splitlines()
+    assert "| Exact | 180 of 180 | 0 of 180 |" in lines
+    assert "| EM | 288 of 288 | 288 of 288 |" in lines

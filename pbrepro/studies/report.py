@@ -28,6 +28,14 @@ PHRASES = dict.fromkeys([*QUANTITY, "gender", "race"], "{}") | {
     "sample": "{} sample",
 }
 VALUES = WORDS | {"sqrt": "√t", "square": "t²", "glm": "cloglog", "cox": "pseudo-complete"}
+#: Scheike and Sun's columns, by their own titles.
+PAIRED_COLUMNS = {
+    "breslow": "Breslow",
+    "efron": "Efron",
+    "exact": "Exact",
+    "em": "EM",
+    "random_break": "Random break",
+}
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -101,10 +109,31 @@ def misses(card: pd.DataFrame) -> str:
     return "\n\n".join(folds)
 
 
-def pages(root: Path, card: pd.DataFrame) -> dict[str, str]:
+def paired_tally(card: pd.DataFrame, paired: pd.DataFrame) -> str:
+    """Scheike and Sun's verdicts by column, beside the sharper test of the paired differences."""
+    rows = []
+    for method, column in PAIRED_COLUMNS.items():
+        numbers = card[(card.file == "scheike2007_tables") & card.cell.str.contains(f"={method};")]
+        agrees = paired.agrees[paired.method == method]
+        rows.append([column, _share(numbers.verdict == "reproduced"), _share(agrees)])
+    titles = ["Column", "Numbers reproduced", "Paired differences that agree"]
+    return markdown(pd.DataFrame(rows, columns=titles))
+
+
+def _share(holds: pd.Series) -> str:
+    return f"{holds.sum():,} of {len(holds):,}"
+
+
+def pages(root: Path, card: pd.DataFrame, store: Store | None = None) -> dict[str, str]:
+    """The text of each generated page. Give the `store` if the card is not the committed one."""
+    paired = (store or Store(root=root)).read("scheike2007_paired")
     parts = {
         "README.md": {"scorecard": tally(card, "paper")},
-        "docs/scorecard.md": {"counts": tally(_by_table(card), "table"), "misses": misses(card)},
+        "docs/scorecard.md": {
+            "counts": tally(_by_table(card), "table"),
+            "paired": paired_tally(card, paired),
+            "misses": misses(card),
+        },
     }
     return {page: filled(root / page, **texts) for page, texts in parts.items()}
 
@@ -112,6 +141,6 @@ def pages(root: Path, card: pd.DataFrame) -> dict[str, str]:
 def publish(store: Store) -> pd.DataFrame:
     card = scorecard(store)
     store.keep("scorecard", card)
-    for page, text in pages(store.root, card).items():
+    for page, text in pages(store.root, card, store).items():
         write(store.output / page, text)
     return counts(card, "paper")
