@@ -84,9 +84,13 @@ def test_marginal_equals_adaptive_quadrature(name):
         peak = log_integrand(mode)
         area = integrate.quad(
             lambda y: np.exp(log_integrand(y) - peak),
-            mode - 40, mode + 5, points=[mode - 1, mode, mode + 1], epsabs=1e-13, epsrel=1e-12,
+            mode - 40,
+            mode + 5,
+            points=[mode - 1, mode, mode + 1],
+            epsabs=1e-13,
+            epsrel=1e-12,
             limit=200,
-        )[0]  # fmt: skip
+        )[0]
         return peak + np.log(area)
 
     def loglik(beta):
@@ -129,10 +133,14 @@ def two_group_em_score(table, beta):
 
 @pytest.mark.parametrize("sizes", [(3, 7), (4, 7), (15, 40), (60, 140), (150, 350)])
 def test_em_on_large_ties(sizes):
-    table = pd.DataFrame({
-        "time": [1, 1, 1, 2, 2, 3, 3], "event": [1, 1, 0, 1, 1, 0, 0], "x": [0, 1, 0, 0, 1, 0, 1],
-        "n": [*sizes, 5, 9, 6, 300, 30],
-    })  # fmt: skip
+    table = pd.DataFrame(
+        {
+            "time": [1, 1, 1, 2, 2, 3, 3],
+            "event": [1, 1, 0, 1, 1, 0, 0],
+            "x": [0, 1, 0, 0, 1, 0, 1],
+            "n": [*sizes, 5, 9, 6, 300, 30],
+        }
+    )
     fit = pbrepro.fit(table, ties="em", counts="n")
     coef = fit.coef.to_numpy()
     assert_allclose(fit.cov @ two_group_em_score(table, coef), 0, atol=1e-10)
@@ -182,9 +190,14 @@ def test_one_tie_of_50_000_gives_the_conditional_odds_ratio(expand):
 @pytest.mark.parametrize("ties", ["marginal", "cloglog"])
 def test_a_billion_people_give_the_population_value(ties):
     """With one time and two groups, β tends to the log ratio of -log(survival)."""
-    table = pd.DataFrame({
-        "time": 1, "event": [1, 0] * 2, "x": [1, 1, 0, 0], "n": [3e8, 2e8, 2e8, 3e8],
-    })  # fmt: skip
+    table = pd.DataFrame(
+        {
+            "time": 1,
+            "event": [1, 0] * 2,
+            "x": [1, 1, 0, 0],
+            "n": [3e8, 2e8, 2e8, 3e8],
+        }
+    )
     fit = pbrepro.fit(table, ties=ties, counts="n")
     assert fit.coef.x == pytest.approx(np.log(np.log(0.4) / np.log(0.6)), abs=1e-7)
 

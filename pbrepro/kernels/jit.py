@@ -43,7 +43,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile as a part of the kernels that call it, so that a call costs nothing."""
-    options = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
     return cast(Function, njit(pipeline_class=_HelperCompiler, **options)(function))
 
 

@@ -26,7 +26,7 @@ class Rows(NamedTuple):
     r: Array  # the risk score
     rate: Array  # the risk score that sets the order weights
     x: Array
-    count: Array
+    counts: Array
 
 
 class Tie(NamedTuple):
@@ -117,7 +117,7 @@ def _load(rows: Rows, start: int, end: int, tie: Tie, score: Array) -> int:
     """Enter these rows in an emptied `tie`, add their Σx to the score, and return d."""
     d = 0
     for i in range(start, end):
-        for _ in range(np.int64(rows.count[i])):
+        for _ in range(np.int64(rows.counts[i])):
             tie.r[d], tie.rate[d] = rows.r[i], rows.rate[i]
             for a in range(len(score)):
                 tie.x[d, a + 1] = rows.x[i, a]

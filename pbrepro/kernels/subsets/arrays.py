@@ -19,7 +19,7 @@ class Rows(NamedTuple):
     eta: Array  # the log risk score
     r: Array  # the risk score
     x: Array  # [i, a]: the covariates
-    count: Array  # how many subjects the row stands for
+    counts: Array  # how many subjects the row stands for
     first: Array  # the row survives the times first <= j < stop
     stop: Array
     by_first: Array  # the rows in order of `first`
@@ -57,8 +57,8 @@ class Visited(NamedTuple):
     """The heavy survivors of the time in hand, followed by its failures."""
 
     row: Array
-    x: Array  # [a, k]: the covariates times `count` and `slope`
-    count: Array
+    x: Array  # [a, k]: the covariates times `counts` and `slope`
+    counts: Array
     log_odds: Array  # log w
     slope: Array  # its first derivative in log r
     bend: Array  # its second

@@ -45,7 +45,7 @@ def _shares_of_one(light: Light, visited: Visited, at: Place) -> float:
         others = y * light.series[0, 0]
     for k in range(last):
         visited.p[k] = exp(visited.log_odds[k] - largest)
-        others += visited.count[k] * visited.p[k]
+        others += visited.counts[k] * visited.p[k]
     own = exp(visited.log_odds[last] - largest)
     total = others + own
     light.multiplier[0] = y / total
@@ -113,13 +113,13 @@ def _log_outcomes(visited: Visited, at: Place, tilt: float) -> float:
     loglik, product = 0.0, 1.0
     for k in range(at.visits):
         chance = visited.q[k] if k < at.heavies else visited.p[k]
-        if visited.count[k] == 1 and product * chance > 1e-300:  # one logarithm serves many
+        if visited.counts[k] == 1 and product * chance > 1e-300:  # one logarithm serves many
             product *= chance
         elif chance > 1e-300:
-            loglik += visited.count[k] * log(chance) + log(product)
+            loglik += visited.counts[k] * log(chance) + log(product)
             product = 1.0
         else:
-            loglik -= visited.count[k] * abs(visited.log_odds[k] + tilt)
+            loglik -= visited.counts[k] * abs(visited.log_odds[k] + tilt)
     return loglik + log(product)
 
 
@@ -128,16 +128,16 @@ def _weigh(visited: Visited, nodes: Nodes, at: Place) -> float:
     """Multiply in each visited subject's q + pζ. Scale the weights to sum to 1; return the sum."""
     weight, used = nodes.weight, at.nodes
     for k in range(at.visits):  # rows with counts, while the weights are still logs
-        if visited.count[k] != 1:
+        if visited.counts[k] != 1:
             for t in range(used):
                 z = _times(visited.p[k], nodes.turn[t])
                 logged = complex(log1p(2 * z.real * visited.q[k]) / 2, atan2(z.imag, 1 + z.real))
-                weight[t] += _times(visited.count[k], logged)
+                weight[t] += _times(visited.counts[k], logged)
     for t in range(used):
         length, angle = exp(weight[t].real) * (2 if t else 1), weight[t].imag
         weight[t] = complex(length * cos(angle), length * sin(angle))
     for k in range(at.visits):
-        if visited.count[k] == 1:
+        if visited.counts[k] == 1:
             p = visited.p[k]
             for t in range(used):
                 weight[t] *= 1 + _times(p, nodes.turn[t])

@@ -90,7 +90,7 @@ def _share_curvature(light: Light, visited: Visited, at: Place, weight: float) -
     for k in range(at.visits):
         slope = visited.slope[k]
         curvature = slope * slope * visited.variance[k] - visited.bend[k] * visited.residual[k]
-        light.shares[visited.row[k], 0] += weight * visited.count[k] * curvature
+        light.shares[visited.row[k], 0] += weight * visited.counts[k] * curvature
     for m in range(at.degree):
         power = weight * light.multiplier[m]
         for q in range(m, at.order if at.rho > 0 else m + 1):

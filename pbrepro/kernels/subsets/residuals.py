@@ -94,6 +94,6 @@ def _spread_times_x(light: Light, visited: Visited, at: Place, tilt: float, a: i
 def _share_residuals(light: Light, visited: Visited, at: Place, kind: int, factor: float) -> None:
     """Add `factor` times its residual at this time to each row's share of this kind."""
     for k in range(at.visits):
-        light.shares[visited.row[k], kind] += factor * visited.count[k] * visited.residual[k]
+        light.shares[visited.row[k], kind] += factor * visited.counts[k] * visited.residual[k]
     for m in range(at.degree):
         light.gathered[kind, m] -= factor * light.multiplier[m] * SERIES[m, m] * (m + 1)

@@ -16,7 +16,7 @@ def guess_tilts(rows: Rows, times: Times) -> bool:
     for j in range(len(ties)):
         failed = 0.0
         for i in range(ties[j, 0], ties[j, 1]):
-            failed += rows.count[i] * rows.r[i]
+            failed += rows.counts[i] * rows.r[i]
         ratio = min(max(failed / survived[j], 1e-9), 1e30)
         tilt[j] = guess = log(failures[j] / (failed + survived[j]) * (1 + 1 / ratio) * log1p(ratio))
         if not (abs(guess) < inf and (log_hazard[j] < inf or survivors[j] == 0)):
@@ -72,7 +72,7 @@ def _balance(
         rising += term
         rising_spread += (m + 1) * term
     for k in range(at.visits):
-        log_odds, count = visited.log_odds[k] + tilt, visited.count[k]
+        log_odds, count = visited.log_odds[k] + tilt, visited.counts[k]
         odds = exp(-abs(log_odds))
         likelier = 1 / (1 + odds)
         rarer = odds * likelier

@@ -69,9 +69,9 @@ def _release(rows: Rows, light: Light, at: Place) -> None:
         at.to_go -= 1
         i = rows.by_first[at.to_go]
         if light.scaled[i] > 0:
-            _take_share(light, i, rows.count[i])
+            _take_share(light, i, rows.counts[i])
             if at.time >= 0:
-                _add_powers(light, rows.x, i, -rows.count[i])
+                _add_powers(light, rows.x, i, -rows.counts[i])
             light.scaled[i] = 0.0
             at.lights -= 1
     if at.lights == 0:  # forget the rounding error
@@ -92,8 +92,8 @@ def _admit(rows: Rows, light: Light, heavy: Array, at: Place) -> None:
             scaled = rows.r[i] * at.unit
             if scaled <= CUT:
                 light.scaled[i] = scaled + 1e-300  # 0 would mean that it is not light
-                _take_share(light, i, -rows.count[i])
-                _add_powers(light, rows.x, i, rows.count[i])
+                _take_share(light, i, -rows.counts[i])
+                _add_powers(light, rows.x, i, rows.counts[i])
                 at.lights += 1
             else:
                 heavy[heavies] = i
@@ -147,7 +147,7 @@ def _visit(rows: Rows, hazard: float, visited: Visited, at: Place) -> None:
         visited.log_odds[k] = log_odds
         visited.slope[k] = slope
         visited.bend[k] = bend
-        visited.count[k] = count = rows.count[i]
+        visited.counts[k] = count = rows.counts[i]
         for a in range(rows.x.shape[1]):
             visited.x[a, k] = count * slope * rows.x[i, a]
 
