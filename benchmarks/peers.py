@@ -1,14 +1,10 @@
-"""One timing in a process of its own: `python peers.py SOFTWARE METHOD CASE ROWS` prints JSON.
+"""The benchmark's data, and one fit of them by each piece of software.
 
 Each peer gets the data in the form that it takes fastest, made before the clock starts.
 """
 
-import json
 import subprocess
-import sys
 import tempfile
-import time
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -44,11 +40,18 @@ def table(n: int, intervals: int, p: int = 5, strata: int = 0, entry: bool = Fal
     return data
 
 
+def options(data: pd.DataFrame, method: str) -> dict[str, Any]:
+    """The arguments of `pbrepro.fit` for a method, or for "dropout"."""
+    roles = {role: c for role, c in [("strata", "stratum"), ("entry", "entry")] if c in data}
+    how = {"ties": "cloglog", "dropout": True} if method == "dropout" else {"ties": method}
+    return {"formula": " + ".join(data.filter(like="x"))} | roles | how
+
+
 def pbrepro(data: pd.DataFrame, method: str) -> Fit:
     from pbrepro import fit
 
-    roles = {role: c for role, c in [("strata", "stratum"), ("entry", "entry")] if c in data}
-    return lambda: fit(data, ties=method, **roles).coef
+    arguments = options(data, method)
+    return lambda: fit(data, **arguments).coef
 
 
 def survival(data: pd.DataFrame, method: str) -> Fit:
@@ -80,7 +83,7 @@ def statsmodels(data: pd.DataFrame, method: str) -> Fit:
 
 def in_r(data: pd.DataFrame, method: str) -> dict[str, Any]:
     script = """library(survival); a <- commandArgs(TRUE); d <- read.csv(a[1]); s <- c()
-    while (sum(s) < 1.5 && length(s) < 9) s <- c(s, system.time(
+    while (sum(s) < 1 && length(s) < 9) s <- c(s, system.time(
       f <- coxph(Surv(time, event) ~ ., d, ties = a[2], timefix = FALSE))[["elapsed"]])
     cat(min(s), format(coef(f), digits = 12))"""
     with tempfile.TemporaryDirectory() as folder:
@@ -90,26 +93,4 @@ def in_r(data: pd.DataFrame, method: str) -> dict[str, Any]:
     return {"seconds": float(words[0]), "coef": list(map(float, words[1:]))}
 
 
-def measure(fit: Fit) -> dict[str, Any]:
-    """The best of up to nine fits. The first may load code, so a short one never stands alone."""
-    seconds: list[float] = []
-    while len(seconds) < 9 and sum(seconds) < (8 if len(seconds) < 3 else 1.5):
-        start = time.perf_counter()
-        coef = fit()
-        seconds.append(time.perf_counter() - start)
-    result = {"seconds": min(seconds), "first": seconds[0], "coef": list(coef)}
-    if (status := Path("/proc/self/status")).exists():
-        result["megabytes"] = int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1000
-    return result
-
-
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    software, method, case, rows = sys.argv[1:]
-    data = table(int(rows), **CASES[case])
-    peers = {f.__name__: f for f in (pbrepro, survival, surpyval, lifelines, statsmodels)}
-    print(
-        json.dumps(
-            in_r(data, method) if software == "R" else measure(peers[software](data, method))
-        )
-    )
+IN_PYTHON = {f.__name__: f for f in (pbrepro, survival, surpyval, lifelines, statsmodels)}

@@ -1,0 +1,145 @@
+"""The measured parts of docs/performance.md, and its figure."""
+
+import os
+import platform
+import subprocess
+from importlib.metadata import version
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from peers import CASES, IN_PYTHON
+
+from pbrepro.studies import show
+from pbrepro.studies.report import filled, markdown
+from pbrepro.studies.runner import write
+
+PLAIN, STRAINED = list(CASES)[:3], list(CASES)[3:]
+
+
+def rewrite(path: Path, results: pd.DataFrame, rows: int) -> None:
+    write(path, filled(path, **parts(results, rows)))
+    draw(results[results.task == "fit"], path.with_suffix(".png"))
+
+
+def parts(results: pd.DataFrame, rows: int) -> dict[str, str]:
+    fits = results[results.task == "fit"]
+    tables = of_fits(fits, rows) | {"waits": waits(results, rows), "checks": checks(results, rows)}
+    texts = {name: markdown(table.reset_index()) for name, table in tables.items()}
+    return {"facts": facts(fits), "firth": firth(results)} | texts
+
+
+def facts(fits: pd.DataFrame) -> str:
+    peers = ", ".join(f"{name} {version(name)}" for name in IN_PYTHON if name != "pbrepro")
+    if (fits.software == "R").any():
+        asked = ["Rscript", "-e", 'cat(format(packageVersion("survival")))']
+        peers += f", R's survival {subprocess.check_output(asked, text=True)}"
+    return (
+        f"Measured on {platform.machine()} {platform.system()} with {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, and one thread for everyone. Peers: {peers}. No peer's "
+        f"coefficient differs from ours by more than {fits.difference.max():.0e}."
+    )
+
+
+def fastest_peer(fits: pd.DataFrame, rows: int) -> pd.Series:
+    """The seconds of the fastest peer's Efron fit, by case."""
+    peers = fits[(fits.software != "pbrepro") & (fits.method == "efron") & (fits.rows == rows)]
+    return peers.groupby("case").seconds.min()
+
+
+def of_fits(fits: pd.DataFrame, rows: int) -> dict[str, pd.DataFrame]:
+    ours = fits[fits.software == "pbrepro"]
+    usual, large = (
+        show.pivot(ours[ours.rows == n], ["method"], ["case"], "seconds") for n in (rows, 10 * rows)
+    )
+    fastest = fastest_peer(fits, rows)
+    ratios = (usual[PLAIN] / fastest)[PLAIN].map("{:.2f}".format)
+    ratios.loc["fastest peer's Efron"] = fastest.map("{:.3f} s".format)
+    growth = (large / usual[PLAIN]).map("{:.1f}".format)
+    growth["peak memory"] = ours.groupby("method").megabytes.max().map(megabytes)
+    like = {case: PLAIN[CASES[case]["intervals"] == 1000] for case in STRAINED}
+    strain = pd.DataFrame({case: usual[case] / usual[like[case]] for case in STRAINED})
+    first = fits[fits.case == PLAIN[0]]
+    first = first.assign(
+        value=first.seconds.map("{:.3g}".format), rows=[f"{n:,}" for n in first.rows]
+    )
+    return {
+        "ratios": ratios,
+        "growth": growth,
+        "strain": strain.map("{:.1f}".format, na_action="ignore").fillna(""),
+        "seconds": show.pivot(first, ["software", "method"], ["rows"]).fillna(""),
+    }
+
+
+def megabytes(peak: float) -> str:
+    return "not measured" if pd.isna(peak) else f"{peak:.0f} MB"
+
+
+def waits(results: pd.DataFrame, rows: int) -> pd.DataFrame:
+    def seconds(task: str, size: int | None = None) -> float:
+        found = results[results.task == task]
+        return float((found if size is None else found[found.rows == size]).seconds.item())
+
+    fits, small = results[results.task == "fit"], rows // 100
+    efron = fits[(fits.software == "pbrepro") & (fits.method == "efron") & (fits.rows == small)]
+    memory = megabytes(results[results.task == "read_table"].megabytes.item())
+    lifelines = "`import lifelines`", seconds("import lifelines")
+    lines = {
+        "The first `pbrepro compare` after installing": (seconds("first compare"), *lifelines),
+        "A later `pbrepro compare`": (seconds("later compare"), *lifelines),
+        "`pbrepro --help`": (seconds("help"), *lifelines),
+        f"An Efron fit of {small:,} rows with a formula": (
+            efron.seconds.item(),
+            "the fastest peer's call on arrays",
+            fastest_peer(fits, small).item(),
+        ),
+        f"`read_table` on a CSV of {10 * rows:,} rows (peak memory {memory})": (
+            seconds("read_table"),
+            "`pd.read_csv`",
+            seconds("read_csv"),
+        ),
+        f"`predict_survival` after `discrete`, for {rows:,} untied rows at three times": (
+            seconds("predict_survival", rows),
+            "a tenth of the rows",
+            seconds("predict_survival", rows // 10),
+        ),
+    }
+    table = [
+        (wait, f"{s:.3g}", other, f"{s / base:.2f}") for wait, (s, other, base) in lines.items()
+    ]
+    return pd.DataFrame(table, columns=["wait", "seconds", "set against", "ratio"]).set_index(
+        "wait"
+    )
+
+
+def checks(results: pd.DataFrame, rows: int) -> pd.DataFrame:
+    done = results[(results.task != "fit") & results.method.notna()]
+    tenth, usual = (
+        show.pivot(done[done.rows == n], ["method"], ["task"], "seconds")
+        for n in (rows // 10, rows)
+    )
+    cost = usual.div(usual["plain fit"], axis=0).map("{:.1f}".format)
+    return (cost + (usual / tenth).map(" ({:.0f})".format)).drop(columns="plain fit")
+
+
+def firth(results: pd.DataFrame) -> str:
+    plain, penalised = results[results.task.str.endswith("Firth")].itertuples()
+    return (
+        f"With 50 covariates and {plain.rows:,} rows, an Efron fit with Firth's penalty takes "
+        f"{penalised.seconds:.2g} s, which is {penalised.seconds / plain.seconds:.0f} times as "
+        "long as one without."
+    )
+
+
+def draw(fits: pd.DataFrame, path: Path) -> None:
+    show.theme()
+    figure, ax = plt.subplots(figsize=(8, 4.6))
+    dashes = {"pbrepro": "-", "survival": "--", "surpyval": ":", "R": "-."}
+    drawn = fits[(fits.case == PLAIN[0]) & fits.software.isin(dashes)]
+    for (software, method), rows in drawn.groupby(["software", "method"], sort=False):
+        look = show.look(method) | {"label": f"{software} {method}", "ls": dashes[software]}
+        look["fillstyle"] = "full" if software == "pbrepro" else "none"
+        ax.loglog(rows.rows.astype(float), rows.seconds, **look)
+    ax.set(xlabel="rows", ylabel="seconds", title="5 covariates, 20 intervals, one thread")
+    figure.legend(loc="outside right center", handlelength=3)
+    figure.savefig(path, dpi=130, metadata={"Software": None})
