@@ -477,6 +477,7 @@ differences = store.keep("scheike2007_paired", scheike.differences(store, runs, 
 narrowing = (statistic("bias", "mcse") / gap_error).drop(columns="full").median()
 agreement = differences.groupby("method").agrees.agg(["size", "sum"])
 agreement.columns = ["paired differences", "that agree"]
+store.claim(agreement["that agree"].sort_index() == [286, 285, 277, 179, 194])
 scores = counts(tables, "method").drop("full").join(agreement)
 show.worded(scores.assign(**{"times narrower": narrowing.map("{:.0f}".format)}))
 
@@ -636,7 +637,7 @@ contest = {
 contest = pd.DataFrame(contest).groupby(np.where(hard, "hard cells", "the others")).sum().T
 store.claim(nearer[hard] & (gap.random_break[hard] < 0) & (gap.efron[hard] < 0))
 store.claim(contest["hard cells"] == [64, 60, 64, 0, 37, 3])
-store.claim(contest["the others"]["clearly smaller mean squared error"] == 0)
+store.claim(contest["the others"].filter(like="mean squared error") == [0, 7])
 store.claim(bias.full[hard & (bias.random_break.abs() > bias.efron.abs())] > 0)
 contest.rename_axis(columns="The random break, against Efron")
 
