@@ -84,3 +84,9 @@ def test_files_from_r_and_pandas_take_the_short_cut():
         3: {"x": 0, "arm": "c"},
         4: {"x": 1e-5, "arm": "?"},
     }
+
+
+def test_a_long_file_takes_the_short_cut():
+    rows = "".join(f"{number},{'a' * 50}\n" for number in range(6000))
+    with patch.object(regular, "CHUNK", 1000):
+        assert regular.read_regular(f"t,x\n{rows}", ",").t.tolist() == list(range(6000))

@@ -19,6 +19,8 @@ from pbrepro.tables.layout import HEAD, TOTALS, find_header, kind_of
 NEWLINE, QUOTE = ord("\n"), ord('"')
 CHUNK = 50_000  # rows parsed at once, which bounds the parser's memory
 DOUBTFUL = re.compile(r",|\..*\.|\d{16}|(?i:nan)")  # cells whose reading depends on other cells
+# Before 3.1, pandas' quick conversion is exact only up to 15 digits and without an exponent.
+EXACT_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 SHAPES = bytes.maketrans(b"123456789.E", b"0000000000e")
 
 
@@ -26,7 +28,9 @@ def read_regular(text: str, separator: str) -> pd.DataFrame | None:
     """The table that the careful reader gives, or None where that has to decide."""
     if separator not in ",\t|":  # the others come with decimal commas or with padding
         return None
-    content = text.encode(errors="surrogatepass").rstrip(b"\n") + b"\n"
+    if not text.endswith("\n") or text.endswith("\n\n"):
+        text = text.rstrip("\n") + "\n"
+    content = text.encode(errors="surrogatepass")
     if (ends := _line_ends(content, ord(separator))) is None:
         return None
     lines = [*content[: ends[:HEAD][-1]].split(b"\n"), content[ends[-2] + 1 : -1]]
@@ -36,7 +40,7 @@ def read_regular(text: str, separator: str) -> pd.DataFrame | None:
         if not _are_ordinary(names, last) or find_header(dict(enumerate(head)))[0] != 0:
             return None
         kinds = [set(map(kind_of, cells)) - {"missing"} for cells in zip(*head[1:], strict=True)]
-        parse = _by_arrow if find_spec("pyarrow") else _by_pandas
+        parse = _by_arrow if not EXACT_PANDAS and find_spec("pyarrow") else _by_pandas
         table = parse(content, separator, [kind == {"number"} for kind in kinds])
     except (ValueError, OverflowError, ImportError):
         return None
@@ -51,9 +55,9 @@ def read_regular(text: str, separator: str) -> pd.DataFrame | None:
 def _line_ends(content: bytes, separator: int) -> np.ndarray | None:
     """Where the lines end, if all have the same number of cells and every quote is in its place."""
     data = np.frombuffer(content, np.uint8)
-    ends, cuts = np.flatnonzero(data == NEWLINE), np.flatnonzero(data == separator)
+    ends, cuts = _places(data, NEWLINE), _places(data, separator)
     if b'"' in content:
-        quotes, beside = np.flatnonzero(data == QUOTE), [separator, NEWLINE, QUOTE]
+        quotes, beside = _places(data, QUOTE), [separator, NEWLINE, QUOTE]
         if (
             (quotes.searchsorted(ends) % 2).any()  # a cell runs over the end of a line
             or not np.isin(data[quotes[::2] - 1], beside).all()
@@ -67,6 +71,12 @@ def _line_ends(content: bytes, separator: int) -> np.ndarray | None:
         return None
     within = (cuts[each - 1 :: each] < ends).all() and (cuts[each::each] > ends[:-1]).all()
     return ends if within and np.diff(ends, prepend=0).max() < csv.field_size_limit() else None
+
+
+def _places(data: np.ndarray, byte: int) -> np.ndarray:
+    """Where this byte occurs. Blocks that fit the processor's cache are searched faster."""
+    blocks = ((start, data[start : start + 2**18]) for start in range(0, len(data), 2**18))
+    return np.concatenate([start + np.flatnonzero(block == byte) for start, block in blocks])
 
 
 def _are_ordinary(names: list[str], last: Sequence[str]) -> bool:
@@ -98,10 +108,9 @@ def _by_arrow(content: bytes, separator: str, numeric: list[bool]) -> pd.DataFra
 
 
 def _by_pandas(content: bytes, separator: str, numeric: list[bool]) -> pd.DataFrame | None:
-    """The same, without pyarrow."""
+    """The same, by pandas."""
     exact: dict[str, str] = {}
-    # Before 3.1, pandas' quick conversion is exact only up to 15 digits and without an exponent.
-    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+    if not EXACT_PANDAS:
         shapes = content.translate(SHAPES)
         if b"0" * 16 in shapes or (b"e" in shapes and b"0e" in shapes):
             exact = {"float_precision": "round_trip"}

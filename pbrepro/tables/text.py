@@ -22,7 +22,9 @@ def read_text(
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # The byte-order mark, DOS end-of-file mark and NUL padding go.
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        text = text.replace("\0", "")
     if declared := re.match(r'"?sep=(.).*', text, re.IGNORECASE):
         text, separator = text[declared.end() :], separator or declared[1]
     separator = separator or max("\t;|, ", key=lambda mark: _regularity(text[:200_000], mark))
