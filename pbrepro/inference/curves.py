@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -93,16 +92,11 @@ class Curves(Subjects):
         self, fit: Solution, jumps: Jumps, data: Any, times: ArrayLike | None, since: float | None
     ) -> None:
         super().__init__(fit, data)
-        since = None if since is None else np.asarray(in_days(since))[()]
-        if since is not None and not (isinstance(since, Real) and 0 <= since < np.inf):
-            raise InputError(f"since must be one time, a number from 0, not {since!r}.")
-        self.jumps, self.since = jumps, None if since is None else widened(np.array([since]))
+        self.jumps, self.since = jumps, None if since is None else _as_times([since], "since")
         if times is None:
             times = np.unique(fit.sample.risk.times)
             times = times[self._over_at_start(times) :]
-        self.times = times = widened(np.atleast_1d(in_days(times)))
-        if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():
-            raise InputError(f"times must be a list of numbers from 0, not {some(times.flat)}.")
+        self.times = _as_times(times, "times")
 
     def survival(self) -> pd.DataFrame:
         self._check_size(MAX_CURVE_CELLS)
@@ -190,6 +184,14 @@ class Curves(Subjects):
                 f"{len(self.data):,} subjects at {len(self.times):,} times are too many: the limit "
                 f"is {limit:,} for subjects times times. Pass fewer of either."
             )
+
+
+def _as_times(values: Any, name: str) -> Array:
+    times = widened(np.atleast_1d(in_days(values)))
+    if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():
+        wanted = "one number" if name == "since" else "a list of numbers"
+        raise InputError(f"{name} must be {wanted} from 0, not {some(times.flat)}.")
+    return times
 
 
 def _bounded(eta: Array) -> Array:

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pbrepro.inference.display import Report
 
 if TYPE_CHECKING:
@@ -46,7 +48,8 @@ def _dropouts(fit: "Fit") -> float | None:
     if fit._roles.dropout is False:
         return None
     arrays = fit._solution.sample.arrays
-    return float((arrays.dropout * (1 if arrays.count is None else arrays.count)).sum())
+    count = np.ones(len(arrays.time)) if arrays.count is None else arrays.count
+    return float(count[arrays.dropout].sum())
 
 
 def of_comparison(comparison: "Comparison") -> Report:
