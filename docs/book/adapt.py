@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import nbformat
 from docutils import nodes
@@ -49,10 +50,19 @@ def describe_figures(app: Sphinx, doctree: nodes.document) -> None:
             getLogger(__name__).warning("A figure has no alt text.", location=image)
 
 
-def escape_formulas(app: Sphinx, *described: list[str]) -> None:
+def escape_docstring(app: Sphinx, kind: str, *details: Any) -> None:
     """In a docstring, |x| and a lone * are mathematics, and not reStructuredText's markup."""
-    lines = described[-1]
+    lines = details[-1]
     lines[:] = [re.sub(r"(`[^`]*`)|[|*]", lambda m: m[1] or rf"\{m[0]}", line) for line in lines]
+    if lines and lines[0].startswith("Alias for field number"):  # a named tuple's filler
+        lines.clear()
+    elif lines and kind == "property":  # napoleon would take the words before a colon for a type
+        lines.insert(0, "\\ ")
+
+
+def hide_private_arguments(app: Sphinx, *details: Any) -> tuple[str, None] | None:
+    """A class with private fields is made by a function, so its signature is of no use."""
+    return ("", None) if re.search(r"\b_\w", details[-2] or "") else None
 
 
 def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
@@ -75,5 +85,6 @@ def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
     app.connect("doctree-read", describe_figures)
-    app.connect("autodoc-process-docstring", escape_formulas, priority=400)  # before napoleon
+    app.connect("autodoc-process-docstring", escape_docstring, priority=400)  # before napoleon
+    app.connect("autodoc-process-signature", hide_private_arguments)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
