@@ -112,11 +112,12 @@ def _options(arguments: Sequence[str] | None) -> dict[str, Any]:
     options = vars(parser.parse_args(arguments))
     if "file" not in options and not _reclaim_file(options):
         commands.choices[options["command"]].error("the following arguments are required: file")
-    for name in "event_value", "strata", "ties":
+    for name in "strata", "ties":
         if isinstance(options.get(name), list):
             options[name] = [word for words in options[name] for word in words]
-    if len(options.get("event_value", ())) == 1:
-        options["event_value"] = options["event_value"][0]
+    if "event_value" in options:  # as with the other options, a later use overrides an earlier
+        values = options["event_value"][-1]
+        options["event_value"] = values if len(values) > 1 else values[0]
     return options
 
 

@@ -49,6 +49,7 @@ class Comparison(Shown):
     _notes: tuple[str, ...]
     dropout: Fit | None = None
     _dropout_leads: bool = False
+    _dropout_stated: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"format": storage.FORMAT}
@@ -165,6 +166,7 @@ def compare(
         _ties=_heaviness(sample, fits.get(PoissonBinomial.name)),
         _notes=(sample.dropped, *sample.doubts),
         _dropout_leads=dropouts_matter(fits, dropouts),
+        _dropout_stated=roles.dropout is not False,
     )
 
 

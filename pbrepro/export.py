@@ -87,7 +87,7 @@ def as_csv(result: Fit | Comparison, checks: Checks) -> str:
     table = _estimates(result)
     if isinstance(result, Fit):
         table["converged"] = result.converged
-    elif result.dropout is not None:
+    elif result.dropout and result._dropout_stated:
         rows = _estimates(result.dropout).assign(method="dropout")[table.columns]
         table = pd.concat([table, rows]) if len(table) else rows
     if checks:

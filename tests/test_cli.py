@@ -135,7 +135,10 @@ def trial(gehan, tmp_path):
         ("--offset o FILE", {"offset": "o"}),
         ("--event cause --event-value 2 FILE", {"event": "cause", "event_value": 2}),
         ("--event cause --event-value 1 2 FILE", {}),
-        ("FILE --event cause --event-value 1 --event-value 2", {}),
+        (
+            "FILE --event cause --event-value 1 --event-value 2",
+            {"event": "cause", "event_value": 2},
+        ),
         ("--event-value 1 FILE --strata o left", {"strata": ["o", "left"]}),
         ("--event cause --event-value 1 2 --dropout FILE", {"dropout": True}),
     ],
@@ -179,7 +182,8 @@ def test_compare_carries_the_dropout_fit_and_the_advice(run, gehan):
     report = json.loads(run(*words, "json")[1])
     assert report["dropout"]["estimates"][0]["coef"] == pytest.approx(expected)
     _, out, err = run(*words, "csv")
-    table = pd.read_csv(io.StringIO(out), index_col="method")
+    assert list(pd.read_csv(io.StringIO(out)).method) == ["efron", "marginal"]
+    table = pd.read_csv(io.StringIO(run(*words, "csv", "--dropout")[1]), index_col="method")
     assert list(table.index) == ["efron", "marginal", "dropout"]
     assert table.coef["dropout"] == pytest.approx(expected)
     for shown in err, run(*words, "text")[1]:
