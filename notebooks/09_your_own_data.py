@@ -9,45 +9,83 @@
 # ---
 
 # %% [markdown]
-# # 7. Your own data
+# # 9. Your own data
 #
-# A template. Copy it, change the next cell, and run it all. As it stands it uses the bundled
-# Veterans Administration lung cancer trial.
+# This notebook is one whole analysis, from a file to a sentence for the methods section. It is also
+# a template: copy it, change the next cell, and run it all.
 #
-# **You will learn** whether the ties matter in your data, and what to report. **It takes** about 10
-# minutes.
+# As it stands, it studies deaths after surgery for breast cancer in the Rotterdam tumour bank. The
+# times were recorded in days. We round them up to whole years, as a registry might have done before
+# it released them. Where the text says what the output shows, it speaks of these data.
 #
-# To run it without opening it:
+# **You will learn** to compare the methods, choose one, check the model, test its terms, plot its
+# curves and report it. **It takes** about 20 minutes.
+#
+# To run it on your file without opening it:
 #
 # ```sh
-# papermill notebooks/09_your_own_data.ipynb mine.ipynb \
-#   -p file trial.xlsx -p time months -p event died -p formula "age + C(arm)"
+# papermill notebooks/09_your_own_data.ipynb mine.ipynb -p file trial.xlsx \
+#   -p time months -p event died -p formula "age + C(arm)" -p dropout True
 # ```
 
 # %% tags=["parameters"]
-file = None  # CSV, TSV, xlsx, Stata or SAS
+file = None  # CSV, xlsx, Parquet, Stata, SAS or SPSS
 time = "time"
 event = "status"
-formula = "karno + celltype + C(trt)"
+formula = "age + np.log1p(nodes) + size + chemo + year"
 event_value = None  # what marks an event, if not 1, true or yes
 strata = None
 entry = None
 counts = None
-ties = "marginal"  # the method to report
+dropout = None  # could people leave between the recorded times? True, False, or a column
+ties = "marginal"  # the method to report if they could not
+firth = False  # Firth's penalty, for that method: set it with fewer than about 50 events
+mode = "read"
 
-# %%
-import matplotlib.pyplot as plt
+# %% tags=["hide-input"]
+import numpy as np
+import pandas as pd
 
 import pbrepro
+from pbrepro.studies import show
+from pbrepro.studies.store import Store
 
-data = pbrepro.datasets.load("veteran") if file is None else pbrepro.read_table(file)
+show.theme()
+pd.set_option("display.float_format", "{:z.4g}".format)
+
+
+def draw(figure, name, alt):
+    """Show a figure. Only a reproduction of the book saves it, so a copy runs in any folder."""
+    if mode == "read":
+        show.picture(figure, alt)
+    else:
+        Store(mode).figure(figure, name, alt)
+
+
+# %% [markdown]
+# ## 1. Read the file
+#
+# `read_table` finds a file's encoding, separator and decimal mark for itself, and stops with a
+# message if the file leaves a real doubt. Each row is a subject. The `formula` lists the covariates:
+# here age, the number of cancerous lymph nodes on a log scale, the tumour's size in three classes,
+# chemotherapy, and the year of surgery. A text column such as `size` becomes a set of 0/1 columns,
+# each of which compares one class with the first. [Formulas](../docs/formulas.md) has the rules.
+
+# %%
+if file is None:
+    data = pbrepro.datasets.load("rotterdam")
+    data = data.assign(time=np.ceil(data.dtime / 365.25), status=data.death)
+    data["size"] = pd.Categorical(data["size"], ["<=20", "20-50", ">50"])
+else:
+    data = pbrepro.read_table(file)
 data.head()
 
 # %% [markdown]
-# ## Do the ties matter?
+# ## 2. Compare the methods
 #
-# `compare` fits the model by every method. Read its last paragraph first. A row with a missing
-# value is dropped, with a warning; anything worse stops here, with a message that names the cell.
+# `compare` fits the model by every method, and says in words whether the choice matters. Read the
+# words first, and the tables after. A row with a missing value is dropped, with a warning. Anything
+# worse stops here, with a message that names the cell.
 
 # %%
 model = {"time": time, "event": event, "formula": formula, "event_value": event_value}
@@ -56,62 +94,190 @@ comparison = pbrepro.compare(data, **model)
 comparison
 
 # %% [markdown]
-# Each panel is one term. Where its markers line up, the choice of method makes no difference to it.
-# [Notebook 6](07_which_method.ipynb) has the evidence behind the advice.
+# In the plot, each panel is one coefficient, with each method's estimate and 95% interval. Where the
+# markers line up, the choice makes no difference. Here they line up except for `year`, where the
+# dropout fit and the random break stand apart. Women who had surgery late were followed for less
+# time, so `year` decides who is censored, and it matters what we assume about the censored.
 
-# %%
-comparison.plot()
-plt.show()
+# %% tags=["hide-input"]
+alt = "Each method's estimate and 95% interval, with one panel for each coefficient."
+draw(comparison.plot(), "09_methods", alt)
 
 # %% [markdown]
-# ## The fit to report
+# ## 3. Choose
 #
-# Name the tie method in your report, since "exact" means [different things in different
-# software](../docs/other-software.md).
+# The choice rests on one question, which the data cannot answer: **could people leave between the
+# recorded times?** Suppose that a woman is recorded as censored in year 8. If we know that she was
+# alive at the end of year 8, the answer is no, and we use the marginal likelihood. If she was last
+# seen at some time during year 8, the answer is yes, and we use the dropout fit of
+# [notebook 6](06_dropouts.ipynb).
+#
+# In the Rotterdam data follow-up could end on any day, and we rounded that day up, so the answer is
+# yes. For your own data, give the answer as `dropout` in the first cell. Without one, the notebook
+# takes it to be no.
 
 # %%
-fit = pbrepro.fit(data, ties=ties, **model)
+answer = file is None if dropout is None else dropout
+choice = {"ties": "cloglog", "dropout": answer} if answer else {"ties": ties, "firth": firth}
+fit = pbrepro.fit(data, **model, **choice)
 fit
 
 # %% [markdown]
-# These are the predicted survival curves of the first and last rows that have no missing value. To
-# predict for new subjects, pass a table with the same columns.
+# `coef` is the log hazard ratio for one more unit of the covariate, and `se` is its standard error.
+# `z` is their ratio, and `p` is the chance of a `z` so far from zero if the covariate had no effect.
+# The last two columns are the 95% interval of the hazard ratio. The two tests below the table ask
+# whether all the coefficients could be zero.
+#
+# ## 4. Check the model
+#
+# The Cox model says that each hazard ratio is the same at all times. This test, from
+# [notebook 8](08_checking_the_model.ipynb), asks whether it drifts. It has a row for each term, and
+# one for all of them together. A small `p` is evidence of a drift.
 
 # %%
-subjects = data[list(fit.columns)].dropna().iloc[[0, -1]]
-curves = fit.predict_survival(subjects).rename_axis(columns="row")
-curves.plot(drawstyle="steps-post", style=["-", "--"], ylabel="survival", ylim=(0, 1))
-plt.show()
+proportional = fit.test_proportional_hazards()
+proportional
+
+# %% [markdown]
+# A test says whether there is a drift, and the plot says how large it is. Each point is the hazard
+# ratio in one period, and the dashed line is the one overall ratio that the model reports. In the
+# Rotterdam data the test rejects most clearly for age, whose hazard ratio rises with time, and for
+# the nodes, whose ratio falls. Each overall ratio is then an average over the follow-up, and the
+# report should say so.
+
+# %% tags=["hide-input"]
+alt = "Each coefficient's hazard ratio in up to six periods, beside its overall value."
+draw(fit.plot_hazard_ratios(), "09_hazard_ratios", alt)
+
+# %% [markdown]
+# Next, does the result hang on a few people? A row's *dfbeta* is about how far a coefficient would
+# move if that subject were left out. We divide by the standard error, and look at the largest for
+# each coefficient. Here no subject moves any estimate by as much as half a standard error. If one
+# did, we would look at that row for a mistake. PB, EM and the random break have no residuals, so if
+# you chose one of them, the marginal fit stands in from here on.
+
+# %%
+if choice["ties"] in ("pb", "em", "random"):
+    fit = comparison.fits["marginal"]
+influence = (fit.residuals("dfbeta") / fit.se).abs()
+pd.DataFrame({"row": influence.idxmax(), "standard errors moved": influence.max()})
+
+# %% [markdown]
+# ## 5. Test the terms
+#
+# The table of coefficients has two rows for `size`, and neither asks whether size matters as a
+# whole. `test_terms` does. It refits without each term, on the same rows, and sees how far the
+# log-likelihood falls.
+
+# %%
+fit.test_terms()
+
+# %% [markdown]
+# The same idea gives the *profile* interval: all the values of a coefficient that such a test would
+# not reject. With this many events it is almost the usual interval of 1.96 standard errors on each
+# side. With few events, or with Firth's penalty, it is the one to report. We show it for the hazard
+# ratios.
+
+# %%
+ratios = np.exp(fit.intervals(method="profile").assign(estimate=fit.coef))
+ratios[["estimate", "lower", "upper"]]
+
+# %% [markdown]
+# ## 6. Plot the curves
+#
+# A hazard ratio is easier to grasp beside the survival that it implies. We draw the curves of two
+# subjects from the table: one whose risk score is low, at the 10th percentile, and one at the 90th.
+# To predict for others, pass any table with the same columns. At each time, the shaded band is a 95%
+# interval for the chance of surviving that long.
+
+# %%
+used = data.loc[influence.index, list(fit.columns)]
+ranked = fit.predict_risk(used).sort_values(kind="stable").index
+subjects = used.loc[ranked[[len(used) // 10, 9 * len(used) // 10]]]
+subjects.index = ["low risk", "high risk"]
+subjects
+
+# %% tags=["hide-input"]
+alt = "Survival curves with 95% bands, for a subject at low risk and one at high risk."
+draw(fit.plot_survival(subjects), "09_survival", alt)
+
+# %% [markdown]
+# ## 7. Report it
+#
+# Name the tie method in full, since "exact" means [different things in different
+# software](../docs/other-software.md), and say what you assumed about the censored. The folded cell
+# writes a sentence for the methods section from the fit.
+
+# %% tags=["hide-input"]
+penalty = " with Firth's penalty" if fit.firth else ""
+censored = "at an unknown moment inside" if answer else "at the end of"
+print(
+    f"We fitted a Cox model to {fit.n:,} rows with {fit.events:,} events at",
+    f"{len(fit.baseline):,} distinct times.\nTied times were handled by {fit.method.title}{penalty}",
+    f"(pbrepro),\ntaking censored subjects to have left {censored} their last interval.",
+    "\nIntervals are from the profile likelihood. A score test of proportional hazards\ngave",
+    f"p = {proportional.p['global']:.2g}.",
+)
+if file is None:
+    apart = comparison.coef.sub(fit.coef, axis=0).div(fit.se, axis=0).abs()
+    assert apart.marginal.year > 0.9 > 0.4 > apart.marginal.drop("year").max()
+    assert apart.random.year < 0.4
+    assert set(proportional.index[proportional.p < 0.01]) == {"age", "np.log1p(nodes)", "global"}
+    drift = fit.residuals("schoenfeld").reset_index().corr().time
+    assert drift["age"] > 0 > drift["np.log1p(nodes)"]
+    assert influence.max(axis=None) < 0.5
+    assert (fit.intervals() - fit.intervals(method="profile")).div(
+        fit.se, axis=0
+    ).abs().max().max() < 0.1
 
 # %% [markdown]
 # ## Exercises
 #
 # These use the bundled data.
 #
-# **1.** Would the choice have mattered if the trial had recorded quarters of a year?
+# **1.** We still have the days. Fit them by Efron's method, since they hardly tie. Which of the
+# fits to whole years is nearer to that answer for `year`, the marginal or the dropout fit?
 #
 # <details><summary>Solution</summary>
 #
-# Yes: the advice changes.
+# The dropout fit, by far.
 #
 # ```python
-# quarters = pbrepro.compare(data.assign(time=data.time // 91), **model)
-# assert "hardly matters" in comparison.advice
-# assert "The choice matters" in quarters.advice
+# days = pbrepro.fit(data, "dtime", "death", formula, ties="efron").coef.year
+# assert abs(fit.coef.year - days) < abs(comparison.coef.marginal.year - days) / 4
 # ```
 #
 # </details>
 #
-# **2.** Give each cell type its own baseline in place of a coefficient. Does the effect of the
-# Karnofsky score change by as much as a standard error?
+# **2.** The effect of age drifts with time. One remedy is to give each age group its own baseline,
+# with `strata`. Does the estimate for chemotherapy then change by as much as a standard error?
 #
 # <details><summary>Solution</summary>
 #
-# No.
+# No, so the drift does not decide that conclusion.
 #
 # ```python
-# stratified = pbrepro.fit(data, time, event, "karno + C(trt)", strata="celltype", ties=ties)
-# assert abs(stratified.coef.karno - fit.coef.karno) < fit.se.karno
+# banded = data.assign(band=np.digitize(data.age, [50, 60, 70]))
+# stratified = pbrepro.fit(banded, **model | {"strata": "band"}, **choice)
+# assert abs(stratified.coef.chemo - fit.coef.chemo) < fit.se.chemo
+# ```
+#
+# </details>
+#
+# **3.** Simulate a covariate that has nothing to do with survival: add a column of random numbers to
+# the model, 20 times over. How often is its p-value below 0.05?
+#
+# <details><summary>Solution</summary>
+#
+# About one time in twenty.
+#
+# ```python
+# rng, p = np.random.default_rng(0), []
+# for _ in range(20):
+#     noisy = data.assign(noise=rng.normal(size=len(data)))
+#     refit = pbrepro.fit(noisy, **model | {"formula": f"{formula} + noise"}, **choice)
+#     p.append(refit.summary.p.noise)
+# assert sum(value < 0.05 for value in p) <= 3
 # ```
 #
 # </details>

@@ -1,6 +1,6 @@
 """Our own study of single data sets: when a fit warns, and when `compare`'s thresholds are right."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from pbrepro.inference.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.studies import cho, which
+from pbrepro.studies import cho, dropouts, which
 from pbrepro.studies.measures import Z95, Measures, Outcome, mean, outcome
 from pbrepro.studies.runner import Cell, Study
 from pbrepro.ties import Breslow, Cloglog, Efron, Marginal, Method, PoissonBinomial
@@ -35,7 +35,8 @@ class Matched:
 
 def judged(design: Any, rng: np.random.Generator) -> dict[str, Outcome | None]:
     """For each method: does its interval miss, does it warn, and how far is it from marginal?"""
-    risk, truth = RiskSets(*design.draw(rng)), np.ravel(design.beta)[0]
+    drawn, truth = design.draw(rng), np.ravel(design.beta)[0]
+    risk = RiskSets(*(drawn[:3] if isinstance(drawn, dropouts.Record) else drawn))
     marginal = outcome(risk, Marginal())
     methods = Breslow(), Efron(), PoissonBinomial(), Cloglog()
     outcomes = {method.name: _judge(risk, method, truth, marginal) for method in methods}
@@ -81,10 +82,18 @@ MATCHED = {
     for sets, size in [(50, 2), (300, 2), (100, 5), (100, 10), (50, 30)]
     for beta in (0.0, 0.7)
 }
+LEAVING = {
+    f"Dropouts: {name}, n = {n}": replace(dropouts.DESIGNS[name], n=n)
+    for name in ("independent", "by arm")
+    for n in (100, 1000)
+}
 GRID = Study("which_warnings_grid", cho.CELLS, REPLICATES, judged, shares)
 OTHERS = Study(
     "which_warnings_others",
-    [Cell({"design": name}, design) for name, design in (which.DESIGNS | MATCHED).items()],
+    [
+        Cell({"design": name}, design)
+        for name, design in (which.DESIGNS | MATCHED | LEAVING).items()
+    ],
     REPLICATES,
     judged,
     shares,

@@ -1,0 +1,370 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 8. Checking the model when times tie
+#
+# **This notebook is our own, and is in none of the papers.** They stop at the estimate and its
+# standard error. An analysis goes on: it checks that the hazards are proportional, allows for
+# subjects who come in clusters, and draws survival curves with bands. The usual tools for this are
+# built on Efron's likelihood, and under heavy ties they share its bias. Here we build each of them
+# from the likelihood that was fitted, and see whether it keeps its promise.
+#
+# **You will learn** how the test of proportional hazards works, why the usual one rejects true
+# models when ties are heavy, and how far to trust bands and clustered intervals. **It takes** about
+# 30 minutes.
+#
+# **Play with** the settings of the live simulation. With `trend = 0` the model is true.
+
+# %% tags=["parameters"]
+mode = "read"  # notebooks/README.md explains the modes
+scheduler = None
+n, beta, trend, intervals, data_sets = 400, 1.5, 0.0, 5, 80
+
+# %% tags=["hide-input"]
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import pbrepro
+from pbrepro import plain
+from pbrepro.studies import checks, show
+from pbrepro.studies.store import Store
+
+store = Store(mode, scheduler)
+points = {f"band_x{x}_t{t}": f"x = {x}, time {t}" for x in (0, 1) for t in (1, 3)}
+truths = {"grouped": "grouped Cox", "logistic": "logistic", "dropouts": "Cox with dropouts"}
+show.theme(words=points | truths | {"truth": "data", "naive": "ignoring families"})
+
+
+def by_cell(results, statistic):
+    rows = results[results.statistic == statistic]
+    return show.pivot(rows, ["truth", "method"], ["beta", "n"])
+
+
+def percent(table):
+    return show.worded(table.map("{:.1%}".format))
+
+
+# %% [markdown]
+# ## A test of proportional hazards
+#
+# The Cox model says that the hazard ratio $e^\beta$ is the same at all times: the hazards are
+# *proportional*. To test that, we let the coefficient drift,
+#
+# $$\beta(t) = \beta + \delta \, g(t),$$
+#
+# where $g$ is any rising function of time, and ask whether $\delta = 0$.
+#
+# We need not fit this larger model. The log-likelihood is a sum over the event times, so its score
+# and information are sums too. Write $U_j$ and $I_j$ for the share of time $j$, at the estimate of
+# $\beta$. A positive $U_j$ says that this time, taken alone, would like a larger $\beta$. The $U_j$
+# add up to zero, since that is what defines the estimate. Here they are for the leukaemia trial of
+# Gehan, under the marginal likelihood.
+
+# %%
+gehan = pbrepro.datasets.load("gehan")
+fit = pbrepro.fit(gehan, ties="marginal")
+sets, estimate = plain.risk_sets(gehan), fit.coef.to_numpy()
+factors = [plain.log_likelihood([risk_set], "marginal") for risk_set in sets]
+U = np.array([plain.derivative(factor, estimate).item() for factor in factors])
+info = np.array([plain.information(factor, estimate).item() for factor in factors])
+g = np.array([risk_set.time for risk_set in sets])
+pd.DataFrame({"score": U, "information": info}, pd.Index(g, name="week")).T.round(2)
+
+# %% [markdown]
+# If the coefficient drifted upward, the $U_j$ would be negative early and positive late. The score
+# for $\delta$ measures just that: it is $\sum_j g_j U_j$. Its variance is $\sum_j g_j^2 I_j$, less
+# the part that was used up in estimating $\beta$. The squared score over its variance,
+#
+# $$T = \frac{\left(\sum_j g_j U_j\right)^2}
+# {\sum_j g_j^2 I_j - \left(\sum_j g_j I_j\right)^2 / \sum_j I_j},$$
+#
+# is the *score test* of Grambsch and Therneau (1994). If the model is true, $T$ has about a
+# chi-squared distribution with one degree of freedom, so it exceeds 3.84 one time in twenty. We take
+# $g(t) = t$, which the package calls `"identity"`.
+
+# %%
+T = (g @ U) ** 2 / (g**2 @ info - (g @ info) ** 2 / info.sum())
+test = fit.test_proportional_hazards("identity")
+print(f"By hand, T = {T:.4f}. The package gives {test.statistic['global']:.4f}.")
+print(f"The p-value is {test.p['global']:.2f}.")
+
+# %% tags=["hide-input"]
+assert abs(U.sum()) < 1e-6
+assert abs(T - test.statistic["global"]) < 1e-4
+assert test.p["global"] > 0.5
+
+# %% [markdown]
+# There is no sign of a drift in this trial. The package's default $g$ is one less the Kaplan-Meier
+# curve, the usual estimate of the share who have failed by then. It keeps a few very late events
+# from deciding the test.
+#
+# ## Why the likelihood matters
+#
+# The test assumes that each $U_j$ has mean zero when the model is true. Efron's does not. His
+# approximation pulls the estimate toward zero, and it pulls hardest at the times when the largest
+# share of the risk set fails. With a strong covariate those are the early times, before the frail
+# have gone. So Efron's $U_j$ are negative early and positive late, which looks just like a drift.
+#
+# Let us watch it happen. We draw lifetimes interval by interval, with the hazard
+# $0.6 \, e^{\beta x}$ for a standard normal $x$. Those who outlast the last interval are censored at
+# its end. Then we test each data set twice.
+
+
+# %%
+def simulate(rng):
+    x = rng.standard_normal(n)
+    hazards = 0.6 * np.exp(np.outer(x, beta + trend * np.arange(intervals)))
+    outlasted = (hazards.cumsum(axis=1) < rng.standard_exponential((n, 1))).sum(axis=1)
+    time, event = np.minimum(outlasted + 1, intervals), outlasted < intervals
+    return pd.DataFrame({"time": time, "event": event, "x": x})
+
+
+rng, p_values = np.random.default_rng(8), {"efron": [], "marginal": []}
+for data in (simulate(rng) for _ in range(data_sets)):
+    for ties, values in p_values.items():
+        if (trial := pbrepro.fit(data, ties=ties)).converged:
+            values.append(trial.test_proportional_hazards().p["global"])
+
+# %% tags=["hide-input"]
+figure, axes = plt.subplots(1, 2, figsize=(8, 3), sharey=True)
+for ax, (ties, values) in zip(axes, p_values.items(), strict=True):
+    ax.hist(values, np.linspace(0, 1, 21), color=show.look(ties)["color"])
+    rejected = np.mean(np.array(values) < 0.05)
+    ax.set(title=f"{show.words(ties)}: rejects {rejected:.0%}", xlabel="p-value")
+axes[0].set_ylabel("data sets")
+alt = (
+    "Histograms of p-values for a true model. Efron's pile up near zero; the marginal's are level."
+)
+store.figure(figure, "08_p_values", alt=alt)
+
+# %% [markdown]
+# When a model is true, its p-values should be spread evenly from 0 to 1. With the settings as they
+# come, the marginal's are, and Efron's pile up at zero. Set `beta = 0.5` and the difference nearly
+# goes. Set `trend = 0.3` to see both tests meet a real drift.
+#
+# ## How often does it reject?
+#
+# A test's *level* is how often it rejects a true model, which should be 5%. The stored study uses
+# the generator above, with five intervals and 1,000 data sets in each cell, so a level has a Monte
+# Carlo standard error of 0.7 points. Each likelihood is tested on data from its own model, which
+# takes three kinds of data:
+#
+# - **Grouped Cox** data are those above.
+# - **Logistic** data have the odds $0.6 \, e^{\beta x}$ of failing in each interval. That is the
+#   model of `ties="discrete"`, so its test is one of proportional odds.
+# - **Cox with dropouts** adds people who leave at any moment, at the rate $0.25 \, e^{x / 2}$, as in
+#   [notebook 6](06_dropouts.ipynb). We also test these by the marginal, which ignores that.
+
+# %% tags=["hide-input"]
+level = store.simulated(checks.LEVEL)
+rejects = by_cell(level, "rejects")
+percent(rejects)
+
+# %% [markdown]
+# Each likelihood that fits its data rejects between 4% and 7% of the time, in every cell. Efron's
+# does as well when the covariate is weak. With the strong covariate it rejects a true model over
+# half of the time at $n = 200$, and nearly always at $n = 1000$. The marginal's test fails in the
+# same way, though less badly, when people drop out inside an interval.
+
+# %% tags=["hide-input"]
+RIGHT = [("grouped", "marginal"), ("grouped", "cloglog"), ("logistic", "discrete")]
+RIGHT += [("dropouts", "dropout")]
+store.claim(rejects.loc[RIGHT].stack([0, 1], future_stack=True).between(0.04, 0.07))
+efron = rejects.loc["grouped", "efron"]
+store.claim((efron["0.5"] < 0.07).all() and efron["1.5"][200] > 0.5 and efron["1.5"][1000] > 0.99)
+store.claim(0.4 < rejects.loc["dropouts", "marginal"]["1.5"][1000] < 0.5)
+
+# %% [markdown]
+# A test must also find a drift that is there. Its *power* is how often it does. Here $n = 1000$, and
+# the coefficient starts at 1.5 and falls or rises by 0.2 with each interval. There are 500 data sets
+# in each cell.
+
+# %% tags=["hide-input"]
+power = show.pivot(store.simulated(checks.POWER), ["truth", "method"], ["trend"])
+percent(power.set_axis(["falling", "rising"], axis=1))
+
+# %% [markdown]
+# The tests that keep their level find the falling coefficient in over 80% of the data sets, and the
+# rising one in half to three quarters. A rise is harder to see, since few subjects at high risk are
+# left by then.
+#
+# Efron's test seems to be more powerful for the rise, but it would have rejected with no drift at
+# all. The other column shows the price. A real fall cancels the false rise, and Efron's test finds
+# it only about one time in seven.
+
+# %% tags=["hide-input"]
+falling, rising = (power.iloc[:, k] for k in (0, 1))
+store.claim((falling[RIGHT] > 0.8) & rising[RIGHT].between(0.47, 0.76))
+store.claim(rising["grouped", "efron"] > 0.99 and 0.12 < falling["grouped", "efron"] < 0.17)
+
+# %% [markdown]
+# ## Residuals, and subjects in clusters
+#
+# The score can also be shared out among the subjects. Subject $i$'s share $W_i$ is its *score
+# residual*. It is how much the score would rise if we had one more subject just like this one. Over
+# the information $I$, it becomes the subject's pull on the estimate, which is called *dfbeta*:
+#
+# $$\hat\beta - \hat\beta_{\text{without } i} \approx W_i / I.$$
+#
+# We can check that by really leaving some subjects out.
+
+# %%
+some = [0, 10, 20, 30, 40]
+refits = [pbrepro.fit(gehan.drop(i), ties="marginal").coef.item() for i in some]
+dfbeta = fit.residuals("dfbeta").treated
+pd.DataFrame({"dfbeta": dfbeta[some], "left out": estimate - refits}).rename_axis("subject").T
+
+# %% [markdown]
+# The standard error of a fit assumes that the subjects are independent. Members of one family, or
+# two eyes of one patient, are not. Such a group is a *cluster*. Its members' pulls may all go the
+# same way, so we add them up before we square them:
+#
+# $$\operatorname{var}(\hat\beta) = \sum_{\text{clusters}}
+# \Big( \sum_{i \text{ in the cluster}} W_i / I \Big)^2.$$
+#
+# This is the sandwich of [notebook 4](04_discrete_variance.ipynb), with the data's own spread as its
+# filling (Lin and Wei, 1989). To see it work, we enter every patient twice, and call the two copies
+# a cluster. The data hold no more than before, so the standard error should not shrink.
+
+# %%
+twice = pd.concat([gehan, gehan]).reset_index(names="patient")
+naive = pbrepro.fit(twice, formula="treated", ties="marginal")
+by_hand = np.sqrt((naive.residuals("dfbeta").treated.groupby(twice.patient).sum() ** 2).sum())
+clustered = pbrepro.fit(twice, formula="treated", ties="marginal", cluster="patient")
+print(f"Each patient once: {fit.se.item():.3f}. Twice, ignoring that: {naive.se.item():.3f}.")
+print(f"The sandwich by hand: {by_hand:.3f}. With cluster=: {clustered.se.item():.3f}.")
+
+# %% [markdown]
+# In the stored study, subjects come in families of four. Within a family, both the covariates and
+# the lifetimes are correlated, at 0.6 on a normal scale, and each subject's own model still holds.
+# The table gives the coverage of the 95% interval from the sandwich.
+
+# %% tags=["hide-input"]
+assert np.allclose(dfbeta[some], estimate - refits, atol=0.03)
+assert np.isclose(by_hand, clustered.se.item())
+families = store.simulated(checks.CLUSTERS)
+sandwich, ignoring = by_cell(families, "clustered"), by_cell(families, "naive")
+percent(sandwich)
+
+# %% [markdown]
+# Where the likelihood fits the data and there are 250 families, the sandwich covers 93% to 96%.
+# **With 50 families it falls short** of 93% in four of the eight cells, and covers 91% to 94%. That
+# is a known weakness of any sandwich: the residuals were fitted to the same few clusters, and so
+# are a little too small. It is still far better than ignoring the families, which covers 83% to
+# 90%. No variance can mend a biased estimate, as Efron's row shows.
+
+# %% tags=["hide-input"]
+few, many = (sandwich.loc[RIGHT].xs(size, axis=1, level="n").to_numpy() for size in (200, 1000))
+store.claim((many >= 0.93) & (many < 0.965) & (few >= 0.91) & (few < 0.945))
+store.claim((few < 0.93).sum() == 4)
+store.claim((ignoring.loc[RIGHT] > 0.825) & (ignoring.loc[RIGHT] < 0.905))
+store.claim(sandwich.loc["grouped", "efron"]["1.5"] < 0.1)
+
+# %% [markdown]
+# ## Bands round a survival curve
+#
+# A subject with the risk score $r$ has the cumulative hazard $H = r \sum_j \lambda_j$, summed over
+# the baseline's jumps so far, and survives with chance $e^{-H}$. Two things in $H$ were estimated:
+# the jumps, and $\beta$. So its variance has two parts,
+#
+# $$\operatorname{var}(H) = \sum_j (r \lambda_j)^2 \, v_j +
+# \Big( \sum_j r \lambda_j (x - \bar x_j) \Big)^2 \operatorname{var}(\hat\beta).$$
+#
+# Here $v_j$ is the variance of $\log \lambda_j$, which is one over the curvature of that interval's
+# own likelihood. It is about $1/d$ when few fail. And $\bar x_j$ is a weighted mean of the risk
+# set's covariates: the further a subject is from it, the more an error in $\beta$ matters. We put
+# the interval round $\log H$, so that the band stays between 0 and 1.
+
+# %%
+arms = pd.DataFrame({"treated": [0, 1]}, pd.Index(["placebo", "6-mercaptopurine"], name="arm"))
+fit.survival_bands(arms, times=[5, 15])
+
+# %% [markdown]
+# The bands are *pointwise*: each covers its own time with chance 95%, and not the whole curve at
+# once. The stored study checks four points in every cell, for $x = 0$ and $x = 1$ at times 1 and 3.
+# Each dot below is one point in one cell, and the grey strip is 93% to 97%.
+
+# %% tags=["hide-input"]
+bands = level[level.statistic.isin(points)].set_index(["truth", "method"])
+figure, ax = plt.subplots(figsize=(8, 3.6))
+for row, (key, values) in enumerate(bands.groupby(level=[0, 1], sort=False).value):
+    jitter = np.random.default_rng(0).uniform(-0.25, 0.25, len(values))
+    ax.plot(values, row + jitter, ls="", ms=4, **show.look(key[1]))
+names = [
+    f"{show.words(method)}\non {show.words(truth)} data" for truth, method in bands.index.unique()
+]
+ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
+ax.set_xlabel("coverage of the 95% band")
+ax.axvspan(0.93, 0.97, color="0.9", zorder=0)
+alt = "Coverage of the bands. It is near 95% where the likelihood fits the data, and far lower elsewhere."
+store.figure(figure, "08_bands", alt=alt)
+
+# %% [markdown]
+# Where the likelihood fits the data, all 64 points are covered 93% to 97% of the time. Efron's
+# bands can miss nearly every time when the covariate is strong. So can the marginal's when people drop
+# out, even with the weak covariate: the time that nobody observed makes the whole baseline too low.
+
+# %% tags=["hide-input"]
+coverage = bands.value.sort_index()
+own = coverage[coverage.index.isin(RIGHT)]
+store.claim(len(own) == 64 and own.between(0.93, 0.97).all())
+store.claim(coverage["grouped", "efron"].min() == 0)
+store.claim(bands.query("beta == 0.5").value.sort_index()["dropouts", "marginal"].min() < 0.01)
+
+# %% [markdown]
+# ## What to remember
+#
+# - Check a model with the likelihood that you fitted. Under heavy ties and a strong covariate, a
+#   test built on Efron's likelihood rejects true models, and can miss false ones.
+# - That includes dropouts. If people leave inside an interval and the fit ignores it, the test and
+#   the bands go wrong along with the estimate.
+# - The sandwich needs many clusters. With 50 of them, its intervals are a little too short.
+#
+# These studies have one normal covariate and no strata. They do not try the bands on clustered
+# data, where the part of their variance that comes from the jumps ignores the clusters.
+# [Tests, checks and curves](../docs/checking.md) is the reference for the calls.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Simulate one large data set with the generator above, so that the model is true. Plot its
+# hazard ratios over time by Efron's method and by the marginal, with `plot_hazard_ratios`. Which one
+# shows a drift, and does the test agree?
+#
+# <details><summary>Solution</summary>
+#
+# Efron's rise with time, and its test rejects beyond all doubt. The marginal's are level.
+#
+# ```python
+# large = pd.concat([simulate(np.random.default_rng(seed)) for seed in range(20)])
+# fits = {ties: pbrepro.fit(large, ties=ties) for ties in ["efron", "marginal"]}
+# figures = [each.plot_hazard_ratios() for each in fits.values()]
+# assert fits["efron"].test_proportional_hazards().p["global"] < 1e-10
+# assert fits["marginal"].test_proportional_hazards().p["global"] > 0.01
+# ```
+#
+# </details>
+#
+# **2.** Show from the formula that $T$ does not change if we add a constant to $g$, or multiply it
+# by one. Then check it in numbers.
+#
+# <details><summary>Solution</summary>
+#
+# Adding $c$ adds $c \sum_j U_j = 0$ to the score. The denominator is the information-weighted sum
+# of squares of $g$ about its mean, which a shift does not move. A factor cancels.
+#
+# ```python
+# h = 7 * g + 100
+# assert np.isclose((h @ U) ** 2 / (h**2 @ info - (h @ info) ** 2 / info.sum()), T, atol=1e-3)
+# ```
+#
+# </details>
