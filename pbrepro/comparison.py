@@ -13,7 +13,7 @@ from pbrepro import storage
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.errors import ConvergenceWarning, InputError
 from pbrepro.inference import reports
-from pbrepro.inference.advice import Dropouts, advise, dropouts_matter
+from pbrepro.inference.advice import Dropouts, advise, gap
 from pbrepro.inference.display import Report, Shown
 from pbrepro.kernels.risksets import Array
 from pbrepro.model import check_method, check_options, fit_sample, roles_among
@@ -157,15 +157,15 @@ def compare(
         message = f"{', '.join(runaways)}: {skipped[runaways[-1]]}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
-    dropouts = _allow_for_dropouts(marked, variance)
+    dropouts = _allow_for_dropouts(marked, variance, fits.get(Cloglog.name))
     return Comparison(
-        advice=advise(fits, sample.risk.failures.max() > 1, dropouts),
+        advice=advise(fits, sample.risk.failures.max() > 1, dropouts, _in_sets(sample).all()),
         dropout=dropouts.fit if dropouts else None,
         _fits=fits,
         _skipped=skipped,
         _ties=_heaviness(sample, fits.get(PoissonBinomial.name)),
         _notes=(sample.dropped, *sample.doubts),
-        _dropout_leads=dropouts_matter(fits, dropouts),
+        _dropout_leads=bool(dropouts and dropouts.matter),
         _dropout_stated=roles.dropout is not False,
     )
 
@@ -180,7 +180,7 @@ def _attempt(sample: Sample, method: Method, variance: str, firth: bool, patient
     return fit_sample(sample, method, variance, firth)
 
 
-def _allow_for_dropouts(sample: Sample, variance: str) -> Dropouts | None:
+def _allow_for_dropouts(sample: Sample, variance: str, plain: Fit | None) -> Dropouts | None:
     """The dropout fit, or None where it cannot differ from cloglog's and was not asked for.
 
     It takes neither Firth's penalty nor Prentice's variances, and runs without them.
@@ -195,13 +195,15 @@ def _allow_for_dropouts(sample: Sample, variance: str) -> Dropouts | None:
         sample = _remarked(sample, True, ~arrays.event & (arrays.time < arrays.time.max()))
     who = sample.roles.dropout
     call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
+    variance = variance if variance == "robust" else "model"
     try:
-        fit = fit_sample(sample, Cloglog(), variance if variance == "robust" else "model", False)
+        fit = fit_sample(sample, Cloglog(), variance, False)
+        plain = plain or fit_sample(_remarked(sample, False, None), Cloglog(), variance, False)
     except InputError as error:
         return Dropouts(call, None, f"The fit that allows for dropouts failed: {error}")
     if not fit.converged:
         return Dropouts(call, None, "The fit that allows for dropouts did not converge.")
-    return Dropouts(call, fit, stated=stated)
+    return Dropouts(call, fit, stated=stated, shift=gap(plain, fit) if plain.converged else np.nan)
 
 
 def _censored_among_events(sample: Sample) -> bool:
@@ -210,11 +212,17 @@ def _censored_among_events(sample: Sample) -> bool:
     A stratum with one time for all its rows is a matched set, which nobody can leave.
     """
     arrays, risk = sample.arrays, sample.risk
-    rows = ~arrays.event & (arrays.time < arrays.time.max())
+    rows = ~arrays.event & (arrays.time < arrays.time.max()) & ~_in_sets(sample)
     stratum = np.zeros(len(rows), int) if arrays.stratum is None else arrays.stratum
-    if arrays.stratum is not None:
-        rows &= (pd.Series(arrays.time).groupby(stratum).transform("nunique") > 1).to_numpy()
     return bool(np.isin((arrays.time + 1j * stratum)[rows], risk.times + 1j * risk.strata).any())
+
+
+def _in_sets(sample: Sample) -> Array:
+    """By row: whether it is in a stratum whose rows all have the same time."""
+    time, stratum = sample.arrays.time, sample.arrays.stratum
+    if stratum is None:
+        return np.zeros(len(time), bool)
+    return (pd.Series(time).groupby(stratum).transform("nunique") == 1).to_numpy()
 
 
 def _remarked(sample: Sample, dropout: bool, marks: Array | None) -> Sample:

@@ -12,19 +12,15 @@ import numpy as np
 from pbrepro.errors import InputError
 from pbrepro.tables.portable import freeze, thaw
 from pbrepro.tables.sample import Roles
-from pbrepro.ties import METHODS
+from pbrepro.ties import METHODS, Method
 
 FORMAT = 2
 
 
 def packed(state: dict[str, Any]) -> dict[str, Any]:
-    options = asdict(state["method"]).items()
-    method = {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in options
-    }
     return state | {
         "format": FORMAT,
-        "method": {"name": state["method"].name, **method},
+        "method": _packed_method(state["method"]),
         "_data": freeze(state["_data"]),
         "_roles": freeze(asdict(state["_roles"])),
     }
@@ -36,9 +32,26 @@ def unpacked(state: dict[str, Any]) -> dict[str, Any]:
         state["_shift"] = np.zeros_like(state["_hazard"])
     else:
         state["_data"], state["_roles"] = thaw(state["_data"]), thaw(state["_roles"])
-    options = dict(state["method"])
-    method = METHODS[options.pop("name")](**options)
-    return state | {"method": method, "_roles": Roles(**state["_roles"])}
+    return state | {"method": _unpacked_method(state["method"]), "_roles": Roles(**state["_roles"])}
+
+
+def _packed_method(method: Method) -> Method | dict[str, Any]:
+    """Our methods by name and options. A caller's own is left to pickle."""
+    if type(method) is not METHODS.get(method.name):
+        return method
+    options = asdict(method).items()
+    return {"name": method.name} | {
+        k: v.item() if isinstance(v, np.generic) else v for k, v in options
+    }
+
+
+def _unpacked_method(method: Method | dict[str, Any]) -> Method:
+    if isinstance(method, Method):
+        return method
+    options = dict(method)
+    if (name := options.pop("name")) not in METHODS:
+        raise InputError(f"This fit is by {name!r}, a method that this pbrepro does not have.")
+    return METHODS[name](**options)
 
 
 def check_format(state: dict[str, Any]) -> int:

@@ -261,3 +261,23 @@ def test_times_may_be_durations(gehan):
     result = fit(gehan.assign(time=pd.to_timedelta(gehan.time, "D")), ties="efron")
     asked = result.predict_survival(gehan, pd.to_timedelta([12], "D"), since=pd.Timedelta(days=8))
     assert_allclose(asked, fit(gehan, ties="efron").predict_survival(gehan, [12], since=8))
+
+
+def test_pb_does_not_trust_its_likelihood_where_strata_lie_apart(data):
+    apart = data.assign(x0=data.x0 + 50 * data.stratum, n=10)
+    result = fit(apart, formula="x0", strata="stratum", counts="n")
+    assert result.test_terms().p.item() == pytest.approx(result.summary.p.item())
+    with pytest.raises(InputError, match='Refit with ties="marginal"'):
+        result.intervals(method="profile")
+    with pytest.warns(pbrepro.MethodWarning, match="score test"):
+        result.score_test()
+
+
+@pytest.mark.parametrize("roles", [{"weights": "w"}, {"cluster": "id"}])
+def test_checks_that_ignore_heavy_weights_or_clusters_say_so(gehan, roles):
+    copies = pd.concat([gehan] * 4).reset_index(names="id").assign(w=50.5)
+    result = fit(copies, formula="treated", ties="efron", **roles)
+    with pytest.warns(pbrepro.MethodWarning, match="This test takes the rows as independent"):
+        result.test_proportional_hazards()
+    with pytest.warns(pbrepro.MethodWarning, match="band"):
+        result.survival_bands(gehan[:1])

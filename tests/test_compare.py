@@ -57,7 +57,8 @@ def test_weights_leave_three_methods(gehan):
     result = compare(gehan.assign(w=0.5), weights="w")
     assert list(result.fits) == ["breslow", "efron", "cloglog"]
     assert "does not take weights" in result.skipped["pb"]
-    assert "could not be done" in repr(result)
+    assert "cloglog" in result.advice
+    assert "marginal" not in result.advice
 
 
 def test_separation_gives_no_numbers():

@@ -201,3 +201,17 @@ def test_compare_takes_the_users_word():
 
 def test_compare_leaves_it_out_where_it_cannot_differ():
     assert compare(Cho(100, 1, 1, 0).sample(), ties="efron").dropout is None
+
+
+@pytest.mark.parametrize("options", [{"ties": "efron"}, {"ties": "breslow"}, {"firth": True}])
+def test_compare_does_not_blame_dropouts_for_the_ties_or_the_penalty(options):
+    data = Cho(300, 1.5, 2, 0.2).sample()
+    assert "It makes little difference" in compare(data, **options).advice
+
+
+def test_an_arm_that_all_leaves_at_once_has_no_estimate():
+    data = pd.DataFrame(
+        {"time": [1] * 5 + [2], "event": [1, 0, 1, 0, 0, 1], "a": [1, 1, 0, 0, 0, 0]}
+    )
+    with pytest.warns(pbrepro.ConvergenceWarning, match="'a'"):
+        assert not fit(data, **DROPOUT).converged

@@ -82,16 +82,24 @@ def test_the_scorecard_and_its_pages_are_up_to_date():
 
 
 def test_the_readme_quotes_the_stored_coverage():
-    results = pd.read_csv(ROOT / "data" / "results" / "which_grid.csv")
-    coverage = results[results.statistic == "coverage"].groupby("method").value
-    low, high = coverage.min(), coverage.max()
+    names = "which_grid", "which_other_designs", "dropouts_main"
+    results = pd.concat(pd.read_csv(ROOT / "data" / "results" / f"{name}.csv") for name in names)
+    results = results[results.statistic == "coverage"].fillna({"design": ""})
+    rounded = results[~results.design.str.startswith("Prentice")]  # there, time is discrete
+    leave = rounded.baseline.notna() & ~rounded.design.str.startswith("at the end")
+    yes, no = (rounded[rows].groupby("method").value for rows in (leave, ~leave))
     readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    assert f"covered {low.marginal:.0%} to {high.marginal:.0%}" in readme
-    assert f"as low as {low.pb:.0%}" in readme
+    assert f"covered {yes.min().dropout:.0%} to {yes.max().dropout:.0%}" in readme
+    assert f"covered {no.min().marginal:.0%} to {no.max().marginal:.0%}" in readme
+    others = pd.read_csv(ROOT / "data" / "results" / "dropouts_others.csv")
+    pb = others.query("method == 'pb' and statistic == 'coverage' and design == 'at the end'")
+    assert "can nearly always miss" in readme
+    assert max(no.min().pb, pb.value.min()) < 0.05
 
 
 def test_the_examples_in_the_docs_run():
     pages = ["README.md", "docs/interface.md", "docs/methods.md", "docs/extending.md"]
+    pages += ["docs/checking.md"]
     blocks = [code for page in pages for code in python_blocks((ROOT / page).read_text("utf-8"))]
     blocks += ["halfway = pbrepro.fit(pbrepro.datasets.load('gehan'), ties=Halfway())"]
     run_python("\n".join([*blocks, "assert -1.598 < halfway.coef.item() < -1.573"]), ROOT)

@@ -30,7 +30,7 @@ def test_matched_pairs():
             fit(**model, ties=ties)
     comparison = pbrepro.compare(**model)
     assert comparison.ties.largest_share == 0.5
-    assert "discrete" in comparison.advice
+    assert 'report ties="discrete"' in comparison.advice.splitlines()[0]
     nested = pbrepro.compare(model.pop("data").assign(time=lambda d: d.set), **model)
     assert nested.dropout is None
 
@@ -137,3 +137,10 @@ def test_firth_finds_the_higher_of_two_maxima():
     result = fit(read("two_maxima"), ties="marginal", firth=True)
     assert result.loglik == pytest.approx(-7.026, abs=1e-3)
     assert_allclose(result.coef, [0.059, 1.391, 2.458, 0.355], atol=2e-3)
+
+
+def test_a_wild_value_within_a_risk_set_is_named():
+    data = random_table(0, n=100, p=1)
+    data.loc[100] = {"x0": 9999, "time": 0.5, "event": 1}
+    with pytest.warns(ConvergenceWarning, match="row 100.*9999"):
+        fit(data, ties="efron")

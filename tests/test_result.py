@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import pickle
+from copy import deepcopy
 
 import numpy as np
 import pandas as pd
@@ -101,6 +102,14 @@ def test_a_comparison_saved_in_format_2_opens():
     fresh = fit(data, ties="cloglog", dropout=True)
     pd.testing.assert_frame_equal(result.dropout.survival_bands(data), fresh.survival_bands(data))
     assert result.coef.efron.item() == pytest.approx(fit(data, ties="efron").coef.item())
+
+
+def test_a_method_of_ones_own_is_kept(gehan):
+    @dataclasses.dataclass(frozen=True)
+    class Mine(pbrepro.ties.Efron):
+        name = "mine"
+
+    assert deepcopy(fit(gehan, ties=Mine())).method == Mine()
 
 
 def test_names_are_escaped(gehan):

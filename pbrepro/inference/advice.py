@@ -15,6 +15,10 @@ FEW_EVENTS = 50
 QUESTION = "Could people leave between the recorded times?"
 IF_YES = "If they could, as when the day of last contact is rounded like the day of an event,"
 IF_NO = "If they could not, because everyone censored was seen to outlast that whole interval,"
+MATCHED = (
+    "Each stratum has one time for all its rows. If these are matched sets, report "
+    'ties="discrete", which is conditional logistic regression, and read no further.'
+)
 
 
 class Dropouts(NamedTuple):
@@ -24,6 +28,12 @@ class Dropouts(NamedTuple):
     fit: Fit | None
     problem: str = ""  # why there is no fit
     stated: bool = False  # has the user said who left?
+    shift: float = float("nan")  # the gap from the same fit without dropouts
+
+    @property
+    def matter(self) -> bool:
+        """Whether allowing for them moves an estimate, or was asked for."""
+        return self.fit is not None and (self.stated or not self.shift < SMALL_GAP)
 
 
 def gap(fit: Fit, reference: Fit) -> float:
@@ -31,37 +41,25 @@ def gap(fit: Fit, reference: Fit) -> float:
     return float((abs(fit.coef - reference.coef) / reference.se).max())
 
 
-def dropouts_matter(fits: dict[str, Fit], dropouts: Dropouts | None) -> bool:
-    """Whether allowing for dropouts moves an estimate, or was asked for."""
-    if dropouts is None or dropouts.fit is None:
-        return False
-    return dropouts.stated or not _shift(fits, dropouts.fit) < SMALL_GAP
-
-
-def _shift(fits: dict[str, Fit], dropout: Fit) -> float:
-    """From the fit that differs in nothing else, if there is one; NaN with none that is close."""
-    for name in "cloglog", "marginal", "efron":
-        if name in fits:
-            return gap(fits[name], dropout)
-    return float("nan")
-
-
-def advise(fits: dict[str, Fit], tied: bool, dropouts: Dropouts | None = None) -> str:
+def advise(fits: dict[str, Fit], tied: bool, dropouts: Dropouts | None, matched: bool) -> str:
     """A few paragraphs, one a line."""
     if not fits and (dropouts is None or dropouts.fit is None):
         return "No method gave an estimate."
     alike = {name: fit for name, fit in fits.items() if fit.method.ratio == "hazard ratio"}
     if dropouts is None:
         paragraphs = [_on_ties(alike, tied)]
-    elif dropouts.fit is None or dropouts_matter(fits, dropouts):
+    elif dropouts.fit is None or dropouts.matter:
         paragraphs = _on_dropouts(alike, tied, dropouts)
     else:
         paragraphs = [
             _on_ties(alike, tied, dropouts.fit),
             f"{QUESTION} It makes little difference here: allowing for it moves no estimate by "
-            f"more than {_shift(fits, dropouts.fit):.2f} standard errors. If they could, "
-            f'{dropouts.call} is the fit that allows for it; if not, ties="marginal".',
+            f"more than {dropouts.shift:.2f} standard errors. If they could, "
+            f"{dropouts.call} is the fit that allows for it; if not, "
+            f'ties="{_reference(fits)}".',
         ]
+    if matched:
+        paragraphs.insert(0, MATCHED)
     remarks = [
         f"Note that {name} estimates an {fit.method.ratio}, not a hazard ratio."
         for name, fit in fits.items()
@@ -79,7 +77,7 @@ def _on_dropouts(fits: dict[str, Fit], tied: bool, dropouts: Dropouts) -> list[s
         opening = "You have said who left inside an interval."
     else:
         opening = "The censored rows matter here."
-    if dropout is not None and (shift := _shift(fits, dropout)) >= 0:
+    if (shift := dropouts.shift) >= 0:
         opening += (
             f" Allowing for people who leave inside an interval moves an estimate by {shift:.2f} "
             "standard errors."
@@ -87,8 +85,9 @@ def _on_dropouts(fits: dict[str, Fit], tied: bool, dropouts: Dropouts) -> list[s
     caution = f" But with dropouts too, {dropout._caution}" if dropout and dropout._caution else ""
     if dropouts.stated and dropout is not None:
         return [f"{opening} Report {call}.{caution}"]
-    otherwise = 'report marginal: ties="marginal".' if tied else 'use ties="efron".'
-    if tied and "marginal" in fits and (far := _listed(_gaps(fits), LARGE_GAP, skip="random")):
+    reference = _reference(fits)
+    otherwise = f'report {reference}: ties="{reference}".' if tied else 'use ties="efron".'
+    if tied and reference in fits and (far := _listed(_gaps(fits), LARGE_GAP, skip="random")):
         otherwise += f" In that case these are far from it, in standard errors: {far}."
     return [
         opening,
@@ -101,9 +100,10 @@ def _on_dropouts(fits: dict[str, Fit], tied: bool, dropouts: Dropouts) -> list[s
 def _on_ties(fits: dict[str, Fit], tied: bool, dropout: Fit | None = None) -> str:
     if not tied:
         return "No event times are tied, so there is nothing to correct: use efron."
-    if "marginal" not in fits or len(fits) == 1:
+    reference = _reference(fits)
+    if reference not in fits or len(fits) == 1:
         return (
-            "The ties' effect is judged by setting the other methods beside marginal, and that "
+            f"The ties' effect is judged by setting the other methods beside {reference}, and that "
             "could not be done here. Between the two approximations, prefer efron to breslow."
         )
     nearest = furthest = _gaps(fits)
@@ -113,19 +113,19 @@ def _on_ties(fits: dict[str, Fit], tied: bool, dropout: Fit | None = None) -> st
     if max(furthest.values()) < SMALL_GAP and not any(fit._caution for fit in fits.values()):
         return (
             f"The choice hardly matters among {', '.join(fits)}: each is within {SMALL_GAP} "
-            f"standard errors of marginal{' and of the dropout fit' * (dropout is not None)}. "
+            f"standard errors of {reference}{' and of the dropout fit' * (dropout is not None)}. "
             f"{_on_few_events(fits)}"
         ).rstrip()
     far = _listed(nearest, LARGE_GAP)
     middling = {name: value for name, value in furthest.items() if nearest[name] < LARGE_GAP}
-    near = [name for name, value in furthest.items() if value < SMALL_GAP and name != "marginal"]
+    near = [name for name, value in furthest.items() if value < SMALL_GAP and name != reference]
     near = [name for name in near if not fits[name]._caution]
     sentences = [
         f"The choice matters{'' if far else ' a little'} for these data.",
-        far and f"Avoid these, whose distance from marginal in standard errors is large: {far}.",
-        (some := _listed(middling, SMALL_GAP, skip="marginal"))
+        far and f"Avoid these, whose distance from {reference} in standard errors is large: {far}.",
+        (some := _listed(middling, SMALL_GAP, skip=reference))
         and f"These differ by part of a standard error: {some}.",
-        "If the ties come from rounding, report marginal"
+        f"If the ties come from rounding, report {reference}"
         + (f"; {', '.join(near)} would give much the same." if near else "."),
         _on_few_events(fits),
     ]
@@ -139,8 +139,13 @@ def _on_few_events(fits: dict[str, Fit]) -> str:
     return "With so few events, firth=True trims marginal's small-sample bias."
 
 
+def _reference(fits: dict[str, Fit]) -> str:
+    """The method that is right without dropouts. With weights it cannot be the marginal."""
+    return "cloglog" if any(fit._roles.weights is not None for fit in fits.values()) else "marginal"
+
+
 def _gaps(fits: dict[str, Fit]) -> dict[str, float]:
-    return {name: gap(fit, fits["marginal"]) for name, fit in fits.items()}
+    return {name: gap(fit, fits[_reference(fits)]) for name, fit in fits.items()}
 
 
 def _listed(gaps: dict[str, float], least: float, skip: str = "") -> str:

@@ -107,6 +107,7 @@ class Curves(Subjects):
         """Pointwise, on the log-log scale. Where survival has reached 0 there is no band."""
         self.fit.require(self.fit.method.has_bands, "bands for its curves")
         self._check_size(MAX_BAND_CELLS)
+        self.fit.warn_if_dependent("The baseline's share of a band")
         cumulative = -self._log_survival().T
         with np.errstate(all="ignore"):
             factor = np.where(cumulative > 0, np.exp(z * np.sqrt(self._variance()) / cumulative), 1)

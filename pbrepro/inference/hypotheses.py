@@ -1,5 +1,6 @@
 """Tests that all the coefficients are zero, or all those of one term."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
+from pbrepro.errors import MethodWarning
 from pbrepro.inference.display import progress
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array
 from pbrepro.newton import Estimate, Objective, newton_within
+from pbrepro.ties import Marginal
 
 
 class ChiSquared(NamedTuple):
@@ -44,7 +47,17 @@ def score(fit: Solution) -> ChiSquared:
     zero = np.zeros(len(fit.coef))
     _, slope, information = fit.method.likelihood(fit.risk)(zero)
     variance = fit.method.score_variance(fit.risk, zero, fit.variance)
-    return chi_squared(_quadratic(slope, information if variance is None else variance), len(zero))
+    statistic = _quadratic(slope, information if variance is None else variance)
+    if not fit.method.is_calibrated(fit.risk):
+        check = _quadratic(*Marginal().likelihood(fit.risk)(zero)[1:])
+        if not abs(statistic - check) <= 1 + check / 4:
+            warnings.warn(
+                f'With strata or entry, the score test of ties="{fit.method.name}" is unreliable. '
+                f'Use ties="marginal", whose statistic is {check:.3g}.',
+                MethodWarning,
+                stacklevel=3,
+            )
+    return chi_squared(statistic, len(zero))
 
 
 def by_term(fit: Solution) -> pd.DataFrame:

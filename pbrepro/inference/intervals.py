@@ -43,7 +43,8 @@ def summary(coef: pd.Series, se: pd.Series, ratio: str) -> pd.DataFrame:
 
 def profile(fit: Solution, z: float) -> Array:
     """For each coefficient, the two values at which the profile has fallen by z²/2."""
-    fit.require(fit.loglik is not None, "profile likelihood")
+    offered = fit.loglik is not None and fit.method.is_calibrated(fit.risk)
+    fit.require(offered, "valid profile likelihood")
     if not fit.trusts_likelihood:
         raise InputError(
             f'A profile interval would ignore variance="{fit.variance}". Use intervals(), or refit '

@@ -8,6 +8,7 @@ from pbrepro.tables.columns import some
 from pbrepro.tables.sample import Sample
 from pbrepro.ties.method import Doubt, Method
 
+WIDEST = 600  # log risk scores that span this much are near the limit of floating point
 THIN = 5  # a risk set this small, before later ones four times as large, distorts the curves
 
 
@@ -18,12 +19,25 @@ def runaway(sample: Sample, risk: RiskSets, estimate: Estimate) -> str:
     spread = np.linalg.norm(np.linalg.inv(risk.basis), axis=0)
     moving = np.abs(risk.basis @ last) * spread
     names = some(sample.terms[~(moving < moving.max() / (1e3 if estimate.drift is None else 10))])
+    cause = (
+        "does not settle and may be infinite, as when a covariate separates early failures from "
+        f"the rest. Leave it out, merge rare categories, or use {for_separation(sample)}."
+    )
+    eta = risk.x @ estimate.beta
+    if np.ptp(eta) > WIDEST and np.ptp(np.quantile(eta, [0.1, 0.9])) < WIDEST / 20:
+        row = sample.data.index[risk.rows[np.abs(eta - np.median(eta)).argmax()]]
+        cause = (
+            f"stopped where the risk score of row {row} is too far from the others in its risk set "
+            "for floating point. Check that row for a mistyped value or a code such as 9999."
+        )
     stand_in = f" The numbers shown are from {estimate.stand_in}, which this method starts from."
-    return (
-        f"The fit did not converge: the coefficient of {names} does not settle and may be "
-        "infinite, as when a covariate separates early failures from the rest. Leave it out, "
-        'merge rare categories, or use ties="marginal" with firth=True.'
-    ) + stand_in * bool(estimate.stand_in)
+    ending = stand_in if estimate.stand_in else ""
+    return f"The fit did not converge: the coefficient of {names} {cause}{ending}"
+
+
+def for_separation(sample: Sample) -> str:
+    """The marginal takes no weights."""
+    return f'ties="{"marginal" if sample.arrays.weight is None else "efron"}" with firth=True'
 
 
 def unreliable(sample: Sample, method: Method, doubt: Doubt | None) -> str:

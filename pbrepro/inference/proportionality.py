@@ -26,6 +26,7 @@ def score_test(fit: Solution, transform: str) -> pd.DataFrame:
     if not isinstance(transform, str) or transform not in TRANSFORMS:
         raise InputError(f"transform must be one of {', '.join(TRANSFORMS)}, not {transform!r}.")
     fit = _with_parts(fit, "test of proportional hazards")
+    fit.warn_if_dependent("This test")
     risk, p = fit.risk, len(fit.coef)
     g = _transformed(fit.sample.arrays, risk.times, transform)
     g = g - np.average(g, weights=risk.over_failures(risk.weight * risk.failed))

@@ -1,12 +1,14 @@
 """What every piece of inference starts from: a sample, a method and its estimate."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pbrepro.errors import InputError
+from pbrepro.errors import InputError, MethodWarning
+from pbrepro.inference.notes import for_separation
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
@@ -15,6 +17,8 @@ from pbrepro.tables.columns import some
 from pbrepro.tables.sample import Sample
 from pbrepro.ties import Method
 from pbrepro.ties.dropout import WithDropouts
+
+MAX_DESIGN_EFFECT = 2  # of the robust variance over the model's, or its inverse
 
 
 def prepared(sample: Sample, method: Method) -> tuple[RiskSets, Method]:
@@ -48,7 +52,28 @@ class Solution(NamedTuple):
     @property
     def trusts_likelihood(self) -> bool:
         """A sandwich variance says that the likelihood's own spread is not to be believed."""
-        return self.loglik is not None and self.variance in ("model", "observed")
+        is_plain = self.loglik is not None and self.variance in ("model", "observed")
+        return is_plain and self.method.is_calibrated(self.risk)
+
+    def warn_if_dependent(self, what: str) -> None:
+        """Warn where weights or clusters make the likelihood's own variances far from the truth."""
+        arrays = self.sample.arrays
+        if self.variance != "robust" or (arrays.weight is None and arrays.cluster is None):
+            return
+        information = self.method.likelihood(self.risk)(self.beta).information
+        naive = self.risk.basis @ np.linalg.solve(information, self.risk.basis.T)
+        ratio = np.mean(self.cov.diagonal() / naive.diagonal())
+        if not 1 / MAX_DESIGN_EFFECT < ratio < MAX_DESIGN_EFFECT:
+            remedy = " It may help to scale the weights to a mean of 1."
+            warnings.warn(
+                f"{what} takes the rows as independent, and a weight as so many subjects. Here the "
+                f"robust variances are {ratio:.2g} times what that implies, so it is unreliable. "
+                "Only the coefficients' Wald tests and intervals allow for this."
+                + remedy
+                * (arrays.weight is not None),
+                MethodWarning,
+                stacklevel=4,
+            )
 
     def whitened(self, coef: ArrayLike) -> Array:
         """A caller's coefficients in the coordinates of `risk`."""
@@ -91,5 +116,5 @@ class Solution(NamedTuple):
         if not self.converged:
             raise InputError(
                 f"This fit did not converge, so it has no {purpose}. Leave out the term that its "
-                'notes name, or refit with ties="marginal", firth=True.'
+                f"notes name, or refit with {for_separation(self.sample)}."
             )

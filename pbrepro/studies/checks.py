@@ -74,7 +74,7 @@ class FiveIntervals:
 
 
 def _fits(design: FiveIntervals, data: pd.DataFrame, **roles: Any) -> dict[str, Fit]:
-    """As `fit` would give them, but reading the table once for all the methods that can share it."""
+    """As `fit` would give them, but with the table read once where that will do."""
     unused = dict.fromkeys(["event_value", "strata", "entry", "counts", "weights", "cluster"])
     roles = unused | {"time_tolerance": 0} | roles
     sample, fits = Sample(data, Roles("time", "event", "x", **roles)), {}

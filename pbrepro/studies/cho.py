@@ -31,9 +31,13 @@ def pb_options(design: Cho, rng: np.random.Generator) -> dict[tuple[str, str], O
 
 GRID = Study("cho2025_grid", CELLS, 10_000, three_methods)
 OPTIONS = Study(
-    "cho2025_options", [cell for cell in CELLS if cell.key["n"] == 200], 2_000, pb_options,
-    labels=("baseline", "variance"), stream=GRID.name,
-)  # fmt: skip
+    "cho2025_options",
+    [cell for cell in CELLS if cell.key["n"] == 200],
+    2_000,
+    pb_options,
+    labels=("baseline", "variance"),
+    stream=GRID.name,
+)
 
 
 def prepared(name: str) -> pd.DataFrame:

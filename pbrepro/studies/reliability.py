@@ -1,4 +1,4 @@
-"""Our own study of single data sets: when a fit warns, and when `compare`'s thresholds are right."""
+"""Our own study of single data sets: when a fit warns, and whether `compare` is right."""
 
 from dataclasses import dataclass, replace
 from typing import Any

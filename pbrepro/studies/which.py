@@ -90,11 +90,16 @@ def three_baselines(design: Cho, rng: np.random.Generator) -> dict[str, Outcome 
 
 GRID = Study("which_grid", cho.CELLS, REPLICATES, all_methods)
 OTHERS = Study(
-    "which_other_designs", [Cell({"design": name}, design) for name, design in DESIGNS.items()],
-    REPLICATES, all_methods,
-)  # fmt: skip
+    "which_other_designs",
+    [Cell({"design": name}, design) for name, design in DESIGNS.items()],
+    REPLICATES,
+    all_methods,
+)
 DRIFT = Study(
     "which_baselines",
     [cell for cell in cho.CELLS if cell.design == Cho(cell.design.n, 1.5, 2, 0.2)],
-    REPLICATES, three_baselines, labels=("baseline",), stream=GRID.name,
-)  # fmt: skip
+    REPLICATES,
+    three_baselines,
+    labels=("baseline",),
+    stream=GRID.name,
+)

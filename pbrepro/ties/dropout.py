@@ -14,6 +14,7 @@ from pbrepro.ties.cloglog import Cloglog
 #: near this many log hazard ratios per standard deviation, and is exactly zero inside it.
 WALL = 15.0
 RIDGE = 1e-9  # added to γ's information, so that a direction which no dropout informs is harmless
+LEVEL = 1e-3  # with less information than this in some direction, β is taken to be unknown
 
 
 @dataclass(frozen=True)
@@ -33,13 +34,22 @@ class WithDropouts(Cloglog):
     def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
         p = risk.x.shape[1]
         joint = newton(_joint(risk), np.zeros(2 * p))
-        trace = joint.trace
+        trace, risk.memo["dropout settled"] = joint.trace, joint.converged
         if not joint.converged:  # it may be only γ that has not settled
             joint = newton_within(_joint(risk), joint.beta, np.eye(2 * p)[:, :p])
             trace = trace + joint.trace[1:]
         risk.memo["dropout"] = joint
         steps = [theta[:p] for theta in trace]
         return Estimate(joint.beta[:p], _for_beta(joint.point), joint.converged, steps)
+
+    def confirmed(self, risk: RiskSets, estimate: Estimate) -> Estimate:
+        """Where γ has not settled, β may be running off with it, as when a whole arm leaves."""
+        gamma = risk.memo["dropout"].beta[len(estimate.beta) :]
+        settled = risk.memo["dropout settled"] and np.linalg.norm(gamma) <= WALL
+        values, axes = np.linalg.eigh(estimate.point.information)
+        if settled or values[0] > LEVEL * np.mean(risk.weight / risk.count):
+            return estimate
+        return estimate._replace(converged=False, drift=axes[:, 0])
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return Competing(risk, _best_gamma(risk, estimate.beta).beta).hazard

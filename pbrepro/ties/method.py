@@ -90,6 +90,10 @@ class Method(ABC):
         """The parts of the likelihood that the baseline comes from, for the bands."""
         return self.parts(risk, beta)
 
+    def is_calibrated(self, risk: RiskSets) -> bool:
+        """Whether the likelihood's fall, away from its maximum, is a fair measure of evidence."""
+        return True
+
     def null_loglik(self, risk: RiskSets, firth: bool) -> float | None:
         return self.objective(risk, firth)(np.zeros(risk.x.shape[1])).loglik
 

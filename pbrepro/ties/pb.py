@@ -104,6 +104,10 @@ class PoissonBinomial(Refinement):
     def jump_errors(self, risk: RiskSets, beta: Array) -> Parts:
         return Marginal().jump_errors(risk, beta)
 
+    def is_calibrated(self, risk: RiskSets) -> bool:
+        """The baseline is held at one point, which strata or late entrants may lie far from."""
+        return risk.stratum is None and risk.entry is None
+
     def null_loglik(self, risk: RiskSets, firth: bool) -> float | None:
         return chance_loglik(risk) if risk.offset is None else super().null_loglik(risk, firth)
 
