@@ -159,7 +159,7 @@ def compare(
 
     dropouts = _allow_for_dropouts(marked, variance, fits.get(Cloglog.name))
     return Comparison(
-        advice=advise(fits, sample.risk.failures.max() > 1, dropouts, _in_sets(sample).all()),
+        advice=advise(fits, sample.risk.failures.max() > 1, dropouts, bool(_in_sets(sample).all())),
         dropout=dropouts.fit if dropouts else None,
         _fits=fits,
         _skipped=skipped,
