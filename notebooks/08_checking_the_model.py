@@ -46,7 +46,7 @@ show.theme(words=points | truths | {"truth": "data", "naive": "ignoring families
 
 def by_cell(results, statistic):
     rows = results[results.statistic == statistic]
-    return show.pivot(rows, ["truth", "method"], ["beta", "n"])
+    return show.pivot(rows, ["truth", "method"], ["beta", "n"]).sort_index(axis=1)
 
 
 def percent(table):
@@ -88,8 +88,8 @@ pd.DataFrame({"score": U, "information": info}, pd.Index(g, name="week")).T.roun
 # {\sum_j g_j^2 I_j - \left(\sum_j g_j I_j\right)^2 / \sum_j I_j},$$
 #
 # is the *score test* of Grambsch and Therneau (1994). If the model is true, $T$ has about a
-# chi-squared distribution with one degree of freedom, so it exceeds 3.84 one time in twenty. We take
-# $g(t) = t$, which the package calls `"identity"`.
+# chi-squared distribution with one degree of freedom, so it exceeds 3.84 one time in twenty. We
+# take $g(t) = t$, which the package calls `"identity"`.
 
 # %%
 T = (g @ U) ** 2 / (g**2 @ info - (g @ info) ** 2 / info.sum())
@@ -115,8 +115,8 @@ assert test.p["global"] > 0.5
 # have gone. So Efron's $U_j$ are negative early and positive late, which looks just like a drift.
 #
 # Let us watch it happen. We draw lifetimes interval by interval, with the hazard
-# $0.6 \, e^{\beta x}$ for a standard normal $x$. Those who outlast the last interval are censored at
-# its end. Then we test each data set twice.
+# $0.6 \, e^{\beta x}$ for a standard normal $x$. Those who outlast the last interval are censored
+# at its end. Then we test each data set twice.
 
 
 # %%
@@ -161,8 +161,8 @@ store.figure(figure, "08_p_values", alt=alt)
 # - **Grouped Cox** data are those above.
 # - **Logistic** data have the odds $0.6 \, e^{\beta x}$ of failing in each interval. That is the
 #   model of `ties="discrete"`, so its test is one of proportional odds.
-# - **Cox with dropouts** adds people who leave at any moment, at the rate $0.25 \, e^{x / 2}$, as in
-#   [notebook 6](06_dropouts.ipynb). We also test these by the marginal, which ignores that.
+# - **Cox with dropouts** adds people who leave at any moment, at the rate $0.25 \, e^{x / 2}$, as
+#   in [notebook 6](06_dropouts.ipynb). We also test these by the marginal, which ignores that.
 
 # %% tags=["hide-input"]
 level = store.simulated(checks.LEVEL)
@@ -179,14 +179,17 @@ percent(rejects)
 RIGHT = [("grouped", "marginal"), ("grouped", "cloglog"), ("logistic", "discrete")]
 RIGHT += [("dropouts", "dropout")]
 store.claim(rejects.loc[RIGHT].stack([0, 1], future_stack=True).between(0.04, 0.07))
+many = pbrepro.fit(checks.FiveIntervals(n=20_000).sample(), formula="x", ties="efron")
+by_time = many.residuals("schoenfeld").x.groupby("time").sum()  # these are Efron's U_j
+store.claim(by_time.iloc[0] < 0 < by_time.iloc[1:].min())
 efron = rejects.loc["grouped", "efron"]
 store.claim((efron["0.5"] < 0.07).all() and efron["1.5"][200] > 0.5 and efron["1.5"][1000] > 0.99)
 store.claim(0.4 < rejects.loc["dropouts", "marginal"]["1.5"][1000] < 0.5)
 
 # %% [markdown]
-# A test must also find a drift that is there. Its *power* is how often it does. Here $n = 1000$, and
-# the coefficient starts at 1.5 and falls or rises by 0.2 with each interval. There are 500 data sets
-# in each cell.
+# A test must also find a drift that is there. Its *power* is how often it does. Here $n = 1000$,
+# and the coefficient starts at 1.5 and falls or rises by 0.2 with each interval. There are 500 data
+# sets in each cell.
 
 # %% tags=["hide-input"]
 power = show.pivot(store.simulated(checks.POWER), ["truth", "method"], ["trend"])
@@ -231,9 +234,9 @@ pd.DataFrame({"dfbeta": dfbeta[some], "left out": estimate - refits}).rename_axi
 # $$\operatorname{var}(\hat\beta) = \sum_{\text{clusters}}
 # \Big( \sum_{i \text{ in the cluster}} W_i / I \Big)^2.$$
 #
-# This is the sandwich of [notebook 4](04_discrete_variance.ipynb), with the data's own spread as its
-# filling (Lin and Wei, 1989). To see it work, we enter every patient twice, and call the two copies
-# a cluster. The data hold no more than before, so the standard error should not shrink.
+# This is the sandwich of [notebook 4](04_discrete_variance.ipynb), with the data's own spread as
+# its filling (Lin and Wei, 1989). To see it work, we enter every patient twice, and call the two
+# copies a cluster. The data hold no more than before, so the standard error should not shrink.
 
 # %%
 twice = pd.concat([gehan, gehan]).reset_index(names="patient")
@@ -244,6 +247,9 @@ print(f"Each patient once: {fit.se.item():.3f}. Twice, ignoring that: {naive.se.
 print(f"The sandwich by hand: {by_hand:.3f}. With cluster=: {clustered.se.item():.3f}.")
 
 # %% [markdown]
+# Ignoring the copies shrinks the standard error by a factor of $\sqrt 2$. The sandwich undoes that,
+# and gives about what the single copy gave.
+#
 # In the stored study, subjects come in families of four. Within a family, both the covariates and
 # the lifetimes are correlated, at 0.6 on a normal scale, and each subject's own model still holds.
 # The table gives the coverage of the 95% interval from the sandwich.
@@ -251,6 +257,7 @@ print(f"The sandwich by hand: {by_hand:.3f}. With cluster=: {clustered.se.item()
 # %% tags=["hide-input"]
 assert np.allclose(dfbeta[some], estimate - refits, atol=0.03)
 assert np.isclose(by_hand, clustered.se.item())
+assert abs(by_hand / fit.se.item() - 1) < 0.1
 families = store.simulated(checks.CLUSTERS)
 sandwich, ignoring = by_cell(families, "clustered"), by_cell(families, "naive")
 percent(sandwich)
@@ -305,13 +312,14 @@ names = [
 ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
 ax.set_xlabel("coverage of the 95% band")
 ax.axvspan(0.93, 0.97, color="0.9", zorder=0)
-alt = "Coverage of the bands. It is near 95% where the likelihood fits the data, and far lower elsewhere."
+alt = "Coverage of the bands. It is near 95% only where the likelihood fits the data."
 store.figure(figure, "08_bands", alt=alt)
 
 # %% [markdown]
 # Where the likelihood fits the data, all 64 points are covered 93% to 97% of the time. Efron's
-# bands can miss nearly every time when the covariate is strong. So can the marginal's when people drop
-# out, even with the weak covariate: the time that nobody observed makes the whole baseline too low.
+# bands can miss nearly every time when the covariate is strong. So can the marginal's when people
+# drop out, even with the weak covariate: the time that nobody observed makes the whole baseline too
+# low.
 
 # %% tags=["hide-input"]
 coverage = bands.value.sort_index()
@@ -337,8 +345,8 @@ store.claim(bands.query("beta == 0.5").value.sort_index()["dropouts", "marginal"
 # ## Exercises
 #
 # **1.** Simulate one large data set with the generator above, so that the model is true. Plot its
-# hazard ratios over time by Efron's method and by the marginal, with `plot_hazard_ratios`. Which one
-# shows a drift, and does the test agree?
+# hazard ratios over time by Efron's method and by the marginal, with `plot_hazard_ratios`. Which
+# one shows a drift, and does the test agree?
 #
 # <details><summary>Solution</summary>
 #

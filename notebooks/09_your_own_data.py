@@ -66,10 +66,11 @@ def draw(figure, name, alt):
 # ## 1. Read the file
 #
 # `read_table` finds a file's encoding, separator and decimal mark for itself, and stops with a
-# message if the file leaves a real doubt. Each row is a subject. The `formula` lists the covariates:
-# here age, the number of cancerous lymph nodes on a log scale, the tumour's size in three classes,
-# chemotherapy, and the year of surgery. A text column such as `size` becomes a set of 0/1 columns,
-# each of which compares one class with the first. [Formulas](../docs/formulas.md) has the rules.
+# message if the file leaves a real doubt. Each row is a subject. The `formula` lists the
+# covariates: here age, the number of cancerous lymph nodes on a log scale, the tumour's size in
+# three classes, chemotherapy, and the year of surgery. A text column such as `size` becomes a set
+# of 0/1 columns, each of which compares one class with the first. [Formulas](../docs/formulas.md)
+# has the rules.
 
 # %%
 if file is None:
@@ -94,10 +95,10 @@ comparison = pbrepro.compare(data, **model)
 comparison
 
 # %% [markdown]
-# In the plot, each panel is one coefficient, with each method's estimate and 95% interval. Where the
-# markers line up, the choice makes no difference. Here they line up except for `year`, where the
-# dropout fit and the random break stand apart. Women who had surgery late were followed for less
-# time, so `year` decides who is censored, and it matters what we assume about the censored.
+# In the plot, each panel is one coefficient, with each method's estimate and 95% interval. Where
+# the markers line up, the choice makes no difference. Here they line up except for `year`, where
+# the dropout fit and the random break stand apart. Women who had surgery late were followed for
+# less time, so `year` decides who is censored, and it matters what we assume about the censored.
 
 # %% tags=["hide-input"]
 alt = "Each method's estimate and 95% interval, with one panel for each coefficient."
@@ -124,9 +125,9 @@ fit
 
 # %% [markdown]
 # `coef` is the log hazard ratio for one more unit of the covariate, and `se` is its standard error.
-# `z` is their ratio, and `p` is the chance of a `z` so far from zero if the covariate had no effect.
-# The last two columns are the 95% interval of the hazard ratio. The two tests below the table ask
-# whether all the coefficients could be zero.
+# `z` is their ratio, and `p` is the chance of a `z` so far from zero if the covariate had no
+# effect. The last two columns are the 95% interval of the hazard ratio. The two tests below the
+# table ask whether all the coefficients could be zero.
 #
 # ## 4. Check the model
 #
@@ -187,8 +188,8 @@ ratios[["estimate", "lower", "upper"]]
 #
 # A hazard ratio is easier to grasp beside the survival that it implies. We draw the curves of two
 # subjects from the table: one whose risk score is low, at the 10th percentile, and one at the 90th.
-# To predict for others, pass any table with the same columns. At each time, the shaded band is a 95%
-# interval for the chance of surviving that long.
+# To predict for others, pass any table with the same columns. At each time, the shaded band is a
+# 95% interval for the chance of surviving that long.
 
 # %%
 used = data.loc[influence.index, list(fit.columns)]
@@ -213,7 +214,8 @@ penalty = " with Firth's penalty" if fit.firth else ""
 censored = "at an unknown moment inside" if answer else "at the end of"
 print(
     f"We fitted a Cox model to {fit.n:,} rows with {fit.events:,} events at",
-    f"{len(fit.baseline):,} distinct times.\nTied times were handled by {fit.method.title}{penalty}",
+    f"{len(fit.baseline):,} distinct times.",
+    f"\nTied times were handled by {fit.method.title}{penalty}",
     f"(pbrepro),\ntaking censored subjects to have left {censored} their last interval.",
     "\nIntervals are from the profile likelihood. A score test of proportional hazards\ngave",
     f"p = {proportional.p['global']:.2g}.",
@@ -264,8 +266,8 @@ if file is None:
 #
 # </details>
 #
-# **3.** Simulate a covariate that has nothing to do with survival: add a column of random numbers to
-# the model, 20 times over. How often is its p-value below 0.05?
+# **3.** Simulate a covariate that has nothing to do with survival: add a column of random numbers
+# to the model, 20 times over. How often is its p-value below 0.05?
 #
 # <details><summary>Solution</summary>
 #

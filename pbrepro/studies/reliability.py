@@ -41,7 +41,7 @@ def judged(design: Any, rng: np.random.Generator) -> dict[str, Outcome | None]:
     methods = Breslow(), Efron(), PoissonBinomial(), Cloglog()
     outcomes = {method.name: _judge(risk, method, truth, marginal) for method in methods}
     outcomes["marginal"] = marginal and {"misses": _misses(marginal, truth)}
-    outcomes["firth"] = None
+    outcomes["firth"] = None  # with more events it is not run, and so counts as failed
     if marginal and risk.failures.sum() < FEW_EVENTS:
         penalised = outcome(risk, Marginal(), firth=True)
         errors = [(fit["coef"] - truth) ** 2 for fit in (penalised, marginal) if fit]
