@@ -112,6 +112,12 @@ def test_the_test_of_proportional_hazards_is_the_literal_score_test(solved):
     )
 
 
+def test_the_times_may_be_taken_in_blocks(solved, monkeypatch):
+    monkeypatch.setattr("pbrepro.kernels.competing.BLOCK", 2)
+    data, *_, result = solved
+    assert_allclose(fit(data, formula="x0 + x1", ties="cloglog", dropout="left").cov, result.cov)
+
+
 def test_with_nobody_marked_it_is_cloglog():
     data = random_table(1, n=200).assign(left=False)
     marked, plain = (

@@ -21,6 +21,7 @@ from pbrepro.kernels.risksets import Array, RiskSets, gram
 from pbrepro.newton import Point
 
 MAX_STEP = 3.0  # in log λ and log μ
+BLOCK = 4096  # times that are profiled out at once, which keeps the arrays small
 
 
 class Cause(NamedTuple):
@@ -65,8 +66,10 @@ class Competing:
             blocks.append(risk.outer(own * cause.bend + expected))
         mixed = risk.outer(own * self.leavers.mixed)
         information = np.block([[blocks[0], mixed], [mixed, blocks[1]]])
-        for cross, inverse in self._baselines()[:2]:
-            information -= gram(cross, weight * inverse)
+        for start in range(0, len(weight), BLOCK):
+            times = slice(start, start + BLOCK)
+            for cross, inverse in self._baselines(times)[:2]:
+                information -= gram(cross, weight[times] * inverse)
         self.point = Point(loglik, np.concatenate(scores), information)
 
     @property
@@ -75,17 +78,17 @@ class Competing:
         certain = (self.risk.survivors == 0) & self.risk.has_events
         return np.where(certain, inf, self.causes[0].hazard * np.exp(-self.shift))
 
-    def _baselines(self) -> tuple[tuple[Array, Array], tuple[Array, Array], Array]:
+    def _baselines(self, times: slice) -> tuple[tuple[Array, Array], tuple[Array, Array], Array]:
         """Each time's 2 × 2 information in (log λ, log μ), eliminated one after the other.
 
         Gives log λ's cross-information with θ and its inverse information, then the same for
         log μ once log λ is profiled out, and last how far log λ falls when log μ rises.
         """
-        event, dropout = (cause.hazard[:, None] * cause.stayers for cause in self.causes)
-        mixed = np.zeros_like(event)
+        event, dropout = (cause.hazard[times, None] * cause.stayers[times] for cause in self.causes)
+        mixed, leavers = np.zeros_like(event), self.leavers._replace(ties=self.risk.ties[times])
         bends = self.causes[0].bend, self.causes[1].bend, self.leavers.mixed
         for bend, sums in zip(bends, (event, dropout, mixed), strict=True):
-            _add_leavers(self.leavers, bend, self.risk.x, sums)
+            _add_leavers(leavers, bend, self.risk.x, sums)
         first, second = (
             np.hstack([event[:, 1:], mixed[:, 1:]]),
             np.hstack([mixed[:, 1:], dropout[:, 1:]]),
@@ -100,7 +103,7 @@ class Competing:
     def parts(self, gamma_information: Array) -> Parts:
         """The parts for β, with γ profiled out as well as the baselines."""
         risk, p = self.risk, self.risk.x.shape[1]
-        (first, inverse), (second, left), fall = self._baselines()
+        (first, inverse), (second, left), fall = self._baselines(slice(None))
         # How far log μ, and then log λ, fall when θ rises.
         mu_center = second * left[:, None]
         lambda_center = first * inverse[:, None] - fall[:, None] * mu_center
