@@ -118,6 +118,12 @@ def test_the_times_may_be_taken_in_blocks(solved, monkeypatch):
     assert_allclose(fit(data, formula="x0 + x1", ties="cloglog", dropout="left").cov, result.cov)
 
 
+def test_small_risk_sets_get_a_warning():
+    data = random_table(0, n=400).assign(family=np.arange(400) // 4)
+    with pytest.warns(pbrepro.MethodWarning, match="sets are small.*cannot allow for dropouts"):
+        fit(data, strata="family", **DROPOUT)
+
+
 def test_with_nobody_marked_it_is_cloglog():
     data = random_table(1, n=200).assign(left=False)
     marked, plain = (

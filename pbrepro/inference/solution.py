@@ -26,7 +26,10 @@ def prepared(sample: Sample, method: Method) -> tuple[RiskSets, Method]:
     marks = sample.arrays.dropout
     if marks is None or not marks.any():
         return sample.risk, method
-    return risk_sets(sample.arrays), WithDropouts()
+    risk = risk_sets(sample.arrays)
+    if risk.origins is None and sample.risk.origins is None:  # then their coordinates are the same
+        risk.memo["without dropouts"] = sample.risk
+    return risk, WithDropouts()
 
 
 class Solution(NamedTuple):

@@ -76,6 +76,7 @@ def _subjects_behind(risk: RiskSets) -> Array:
 
 def without_weights_or_dropouts(risk: RiskSets) -> RiskSets:
     """The same rows in the same coordinates, with any dropout as an ordinary censored row."""
+    risk = risk.memo.get("without dropouts", risk)
     if risk.dropout is None and np.array_equal(risk.weight, risk.count):
         return risk
     plain = RiskSets(
