@@ -73,8 +73,8 @@ warnings.simplefilter("ignore", pbrepro.PbreproWarning)  # we fit methods where 
 # We start with Cho, Hong and Du's design from [notebook 2](02_poisson_binomial.ipynb). The
 # covariate is normal with standard deviation $\sigma$, follow-up lasts until time 1, and times are
 # rounded up to a multiple of $\tau$. So $\tau = 0.2$ leaves only five distinct times. **In this
-# design censoring falls at an interval's end**, and that holds for everything below. [Notebook
-# 6](06_dropouts.ipynb) studies the other case.
+# design censoring falls at an interval's end**, and so it does below unless we say otherwise.
+# [Notebook 6](06_dropouts.ipynb) studies the other case.
 #
 # We draw some data sets, fit each by four methods, and keep each 95% interval.
 
