@@ -19,7 +19,7 @@ class Breslow(Efron):
     thins = False
 
     def start(self, risk: RiskSets) -> Array:
-        efron = risk.memo.get(Efron.name)  # a good start, but not worth a fit of its own
+        efron = risk.memo.get(repr(Efron()))  # a good start, but not worth a fit of its own
         return efron.beta if efron and efron.converged else super().start(risk)
 
     def score_variance(self, risk: RiskSets, beta: Array, variance: str) -> Array | None:

@@ -30,13 +30,6 @@ class Efron(Method):
     def likelihood(self, risk: RiskSets) -> Objective:
         return lambda beta: self.at(risk, beta).point
 
-    def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
-        if firth:
-            return super().estimate(risk, firth)
-        if self.name not in risk.memo:
-            risk.memo[self.name] = super().estimate(risk)
-        return risk.memo[self.name]
-
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return Approximation(risk, estimate.beta, self.thins, derivatives=False).hazard
 

@@ -45,14 +45,14 @@ def with_firth(objective: Objective, basis: Array) -> Objective:
 
 
 def highest_maximum(
-    likelihood: Objective, penalised: Objective, start: Array, rows: int
+    likelihood: Objective, penalised: Objective, plain: Estimate, rows: int
 ) -> Estimate:
     """Climb from the plain estimate, which is close, and from further starts where it is not.
 
     Near separation the penalised likelihood is not concave. Its other maxima lie on the way to the
     plain estimate, or out along the axes in which the information is least.
     """
-    plain = newton(likelihood, start)
+    start = plain.trace[0]
     best = newton(penalised, plain.beta if plain.converged else start)
     gap = best.beta - plain.beta
     if plain.converged and best.converged and gap @ plain.point.information @ gap < STRONG**2:

@@ -58,10 +58,13 @@ class Method(ABC):
         return with_firth(likelihood, risk.basis) if firth else likelihood
 
     def estimate(self, risk: RiskSets, firth: bool = False) -> Estimate:
+        # The plain estimate is kept, since other fits start from it or are checked against it.
+        if (key := repr(self)) not in risk.memo:
+            risk.memo[key] = newton(self.likelihood(risk), self.start(risk))
         if not firth:
-            return newton(self.likelihood(risk), self.start(risk))
+            return risk.memo[key]
         likelihood, penalised = self.likelihood(risk), self.objective(risk, firth)
-        estimate = highest_maximum(likelihood, penalised, self.start(risk), len(risk.x))
+        estimate = highest_maximum(likelihood, penalised, risk.memo[key], len(risk.x))
         plain = likelihood(estimate.beta)  # the penalty adds no information
         return estimate._replace(point=estimate.point._replace(information=plain.information))
 
