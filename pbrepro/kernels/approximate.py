@@ -4,7 +4,7 @@ At a tie of d, the k-th denominator is S + f·D, with S the survivors' risk and 
 Efron has f = (d - k)/d. Breslow has f = 1 throughout, so one term stands for all d.
 
 With a and b the survivors' and the failures' Σ r·x over S + D, and g = (S + D)/(S + f·D), the k-th
-weighted mean of x is g·(a + f·b). So five sums over k, the `Moments`, carry all the derivatives.
+weighted mean of x is g·(a + f·b). So five sums over k, the *moments*, carry all the derivatives.
 """
 
 from math import log, sqrt
@@ -31,17 +31,19 @@ class Times(NamedTuple):
     terms: Array  # how many denominators each has
     survivors: Array  # their Σ r, then their Σ r·x
     weight: Array  # of each time in the score and the information
+    hazard: Array  # filled in: Σ g / total, which is what a survivor meets
+    moments: Array  # filled in: a record of `MOMENTS`
 
 
-class Moments(NamedTuple):
-    """Filled in for each time. Each sum over k is weighted by the failures' mean weight."""
-
-    total: Array  # S + D
-    hazard: Array  # Σ g / total: what a survivor meets
-    own: Array  # Σ g·f / total: what a failure meets
-    aa: Array  # Σ g²
-    ab: Array  # Σ g²·f
-    bb: Array  # Σ g²·f²
+_SUMS = [
+    ("total", float),  # S + D
+    ("own", float),  # Σ g·f / total: the hazard that a failure meets
+    ("aa", float),  # Σ g²
+    ("ab", float),  # Σ g²·f
+    ("bb", float),  # Σ g²·f²
+]
+#: One time's moments. Each sum over k, the hazard's too, is weighted by the failures' mean weight.
+MOMENTS = np.dtype((np.record, _SUMS))
 
 
 class Totals(NamedTuple):
@@ -69,33 +71,30 @@ class Approximation:
         x = risk.x if derivatives else np.empty((len(eta), 0))
         self.risk, p = risk, x.shape[1]
         rows = Rows(eta, risk.weight, risk.weight * self.r, x, np.zeros(len(eta)))
-        self.survivors = risk.over_survivors(rows.weighted, x)
+        survivors = risk.over_survivors(rows.weighted, x)
         terms = risk.failures if efron else risk.every_time
         weight = risk.every_time if by_time is None else by_time
-        self.moments = Moments(*np.empty((6, len(terms))))
+        hazard, moments = np.empty(len(terms)), np.empty(len(terms), MOMENTS)
+        self.times = Times(risk.ties, terms, survivors, weight, hazard, moments)
         totals = Totals(np.zeros(p), np.zeros((p, p)), np.empty(p), np.empty(p))
-        loglik = _factors(
-            rows, Times(risk.ties, terms, self.survivors, weight), self.moments, totals
-        )
+        loglik = _factors(rows, self.times, totals)
         if derivatives:
-            hazard = self.moments.hazard if by_time is None else self.moments.hazard * by_time
-            self.expected = risk.over_times(hazard)
+            self.expected = risk.over_times(hazard if by_time is None else hazard * by_time)
             self.expected += rows.own
             self.expected *= rows.weighted
             self.point = Point(loglik, totals.score, totals.information + risk.outer(self.expected))
 
     @property
     def hazard(self) -> Array:
-        return self.moments.hazard * np.exp(-self.shift)
+        return self.times.hazard * np.exp(-self.shift)
 
     def parts(self) -> Parts:
         """Residuals as in Therneau and Grambsch (2000), chapter 4, and the baseline's errors."""
-        risk, r = self.risk, self.r[:, None]
-        total, hazard, own, aa, ab, bb = (moment[:, None] for moment in self.moments)
-        a, b = (
-            self.survivors[:, 1:] / total,
-            risk.over_failures(risk.weight * self.r, risk.x) / total,
-        )
+        risk, r, hazard = self.risk, self.r[:, None], self.times.hazard[:, None]
+        moments = self.times.moments[:, None]
+        total, own, aa, ab, bb = (moments[name] for name in ("total", "own", "aa", "ab", "bb"))
+        a = self.times.survivors[:, 1:] / total
+        b = risk.over_failures(risk.weight * self.r, risk.x) / total
         # The sums over k of the weighted mean, and of it times the hazard met at step k.
         means = (hazard * a + own * b) * total
         survivor, failure = (aa * a + ab * b) / total, (ab * a + bb * b) / total
@@ -109,8 +108,8 @@ class Approximation:
 
 
 @kernel
-def _factors(rows: Rows, times: Times, moments: Moments, totals: Totals) -> float:
-    """The log-likelihood. It fills in `moments`, `totals` and `rows.own`."""
+def _factors(rows: Rows, times: Times, totals: Totals) -> float:
+    """The log-likelihood. It fills in `totals`, `rows.own`, the hazards and the moments."""
     p, loglik = rows.x.shape[1], 0.0
     score, information, a, b = totals
     for j in range(len(times.ties)):
@@ -129,11 +128,11 @@ def _factors(rows: Rows, times: Times, moments: Moments, totals: Totals) -> floa
         each, scale = mass / times.terms[j], 1 / (survived + failed)
         logs, g, gf, aa, ab, bb = _over_denominators(survived, failed, int(times.terms[j]))
         loglik -= each * logs
-        moments.total[j] = survived + failed
-        moments.hazard[j], moments.own[j] = each * g * scale, each * gf * scale
-        moments.aa[j], moments.ab[j], moments.bb[j] = each * aa, each * ab, each * bb
+        times.hazard[j], moments = each * g * scale, times.moments[j]
+        moments.total, moments.own = survived + failed, each * gf * scale
+        moments.aa, moments.ab, moments.bb = each * aa, each * ab, each * bb
         for i in range(start, end):
-            rows.own[i] = emphasis * moments.own[j]
+            rows.own[i] = emphasis * moments.own
 
         each *= emphasis
         for c in range(p):

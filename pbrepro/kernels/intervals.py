@@ -127,7 +127,8 @@ def grouped_hazard(risk: RiskSets, beta: Array, weight: Array | None = None) -> 
 
 
 def _room(risk: RiskSets) -> Tie:
-    return Tie(*np.empty((4, (risk.ties[:, 1] - risk.ties[:, 0]).max())))
+    size = risk.most_tied_rows
+    return Tie(np.empty(size), np.empty(size), np.empty(size), np.empty(size))
 
 
 @kernel

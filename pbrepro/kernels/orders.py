@@ -162,7 +162,9 @@ def _by_subsets(tie: Tie, d: int, moving: float, subsets: Subsets) -> None:
 def _by_integral(tie: Tie, d: int, moving: float, polynomials: Polynomials) -> None:
     """Subject i is the (m + 1)-th with chance ∫ r·exp(-r·t)·P(m others have failed by t) dt.
 
-    The trapezoid rule in log t takes one product of polynomials at each node.
+    The trapezoid rule takes one product of polynomials at each node. Its steps are even in s,
+    where t = exp(s - exp(-s))/Σr. That is nearly log t once subjects start to fail, but it hurries
+    through the long stretch before, where the integrand is smooth and small.
     """
     r, rate, x, remaining = tie
     total, slowest = 0.0, rate[0]
@@ -172,10 +174,11 @@ def _by_integral(tie: Tie, d: int, moving: float, polynomials: Polynomials) -> N
     # An unlikely order matters if it leaves a huge risk score for last.
     negligible = max(1e-16 * slowest / total, 1e-280)
     step = min(0.8 / sqrt(d), 0.42 / (1 + log(d)))
-    t = 1e-7 / total
+    s, t = -2.7, 0.0  # the first t·Σr is 2e-8
     while t * slowest < 32 + log(d):
-        _add_node(tie, d, moving, polynomials, (t, step), negligible)
-        t *= exp(step)
+        t = exp(s - exp(-s)) / total
+        _add_node(tie, d, moving, polynomials, (t, step * (1 + exp(-s))), negligible)
+        s += step
     for a in range(x.shape[1]):
         for c in range(x.shape[1]):
             for k in range(d - 2, 0, -1):  # from the (k + 1)-th to all who come after k
@@ -202,7 +205,12 @@ def _add_node(
     old[0, 0, 1] = 1.0
     for i in range(d):
         u = min(rate[i] * t, 750.0)
-        alive, dead = exp(-u), -expm1(-u)
+        if u < 0.7:  # find the smaller chance, since the other then follows without loss
+            dead = -expm1(-u)
+            alive = 1 - dead
+        else:
+            alive = exp(-u)
+            dead = 1 - alive
         high += 1
         for a in range(width + 1):
             source = r[i] * x[i, a - 1] * u * alive * step if a else 0.0

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from pbrepro.kernels.bundles import bundle, gather, spread
 
@@ -62,7 +62,7 @@ class RiskSets:
     origins
         None, unless `pbrepro.kernels.origins` has measured the covariates from nearer points.
     memo
-        Work that several methods share, such as the Efron fit that they start from.
+        Work that several fits share, such as each method's estimate, under its `repr`.
     """
 
     origins: Origins | None = None
@@ -138,6 +138,11 @@ class RiskSets:
         return self.over_survivors(self.count)[:, 0]
 
     @cached_property
+    def most_tied_rows(self) -> int:
+        """The rows in the largest tie, whatever their counts."""
+        return int((self.ties[:, 1] - self.ties[:, 0]).max())
+
+    @cached_property
     def by_first(self) -> Array:
         return self.first.argsort(kind="stable")
 
@@ -160,10 +165,10 @@ class RiskSets:
 
     def scores(self, beta: Array, offset: bool = True) -> tuple[Array, Array, float]:
         """Log risk scores, risk scores, and the shift taken off the logs to keep them in range."""
-        eta, shift = np.dot(self.x, beta), 0.0
+        eta, shift = self.x.dot(beta), 0.0
         if offset and self.offset is not None:
             eta += self.offset
-        if eta.max() > 600 or eta.min() < -600:
+        if abs(eta[blas.idamax(eta)]) > 600:  # the largest in size, found in one quick pass
             shift = eta.max() - 600
             eta -= shift
             if eta[self.event].min() < -690:  # beyond floating point: no answer, not a wrong one
@@ -208,9 +213,11 @@ class RiskSets:
 def gram(x: Array, weight: Array) -> Array:
     """Σ weight·x xᵀ, in blocks of rows that stay in the processor's cache."""
     block = 2048
-    total = np.dot(x[:block].T * weight[:block], x[:block])
-    for k in range(block, len(x), block):
-        total += np.dot(x[k : k + block].T * weight[k : k + block], x[k : k + block])
+    if len(x) <= block:
+        return (x.T * weight).dot(x)
+    total = np.zeros((x.shape[1], x.shape[1]))
+    for k in range(0, len(x), block):
+        total += gram(x[k : k + block], weight[k : k + block])
     return total
 
 
