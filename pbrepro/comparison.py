@@ -20,6 +20,7 @@ from pbrepro.model import check_method, check_options, fit_sample, roles_among
 from pbrepro.result import Fit
 from pbrepro.tables.columns import some
 from pbrepro.tables.sample import Sample
+from pbrepro.tables.times import censored_early
 from pbrepro.ties import METHODS, Cloglog, Method, PoissonBinomial, resolve
 
 if TYPE_CHECKING:
@@ -192,7 +193,7 @@ def _allow_for_dropouts(sample: Sample, variance: str, plain: Fit | None) -> Dro
         if arrays.entry is not None:
             call = 'ties="cloglog", dropout="name", naming a column that marks the rows that did'
             return Dropouts(call, None, "With entry, they may be only pieces of longer records.")
-        sample = _remarked(sample, True, ~arrays.event & (arrays.time < arrays.time.max()))
+        sample = _remarked(sample, True, censored_early(arrays.time, arrays.event))
     who = sample.roles.dropout
     call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
     variance = variance if variance == "robust" else "model"
@@ -212,7 +213,7 @@ def _censored_among_events(sample: Sample) -> bool:
     A stratum with one time for all its rows is a matched set, which nobody can leave.
     """
     arrays, risk = sample.arrays, sample.risk
-    rows = ~arrays.event & (arrays.time < arrays.time.max()) & ~_in_sets(sample)
+    rows = censored_early(arrays.time, arrays.event) & ~_in_sets(sample)
     stratum = np.zeros(len(rows), int) if arrays.stratum is None else arrays.stratum
     return bool(np.isin((arrays.time + 1j * stratum)[rows], risk.times + 1j * risk.strata).any())
 

@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from common import DATA, METHODS
 import pbrepro
 from pbrepro import compare
 from pbrepro.simulate import Cho
-from pbrepro.ties import PoissonBinomial
+from pbrepro.ties import Efron, PoissonBinomial
 
 matplotlib.use("agg")
 
@@ -79,3 +81,17 @@ def test_forest_plot(gehan):
     drawn = [bars.lines[0].get_xdata().item() for bars in ax.containers]
     assert drawn == [*result.coef.iloc[0], result.dropout.coef.item()]
     assert len({bars.lines[0].get_marker() for bars in ax.containers}) == len(drawn)
+
+
+def test_methods_with_one_name_keep_their_own_estimates(gehan):
+    @dataclass(frozen=True)
+    class Shifted(Efron):
+        shift: float = 0.0
+
+        def likelihood(self, risk):
+            efron = super().likelihood(risk)
+            return lambda beta: efron(beta - self.shift)
+
+    efron, once, twice = compare(gehan, ties=["efron", Shifted(0.1), Shifted(0.2)]).coef.iloc[0]
+    # The shift is in standard deviations of the covariate, which is 0 or 1 in equal numbers.
+    np.testing.assert_allclose([once - efron, twice - efron], [0.2, 0.4])

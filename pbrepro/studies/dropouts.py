@@ -16,6 +16,7 @@ from pbrepro.inference.advice import SMALL_GAP, gap
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.studies.measures import Z95, Measures, Outcome, mean, outcome
 from pbrepro.studies.runner import Cell, Study
+from pbrepro.tables.times import censored_early
 from pbrepro.ties import METHODS, Cloglog, Efron, Method, PseudoComplete
 from pbrepro.ties.dropout import WithDropouts
 
@@ -36,7 +37,7 @@ class Record(NamedTuple):
     @property
     def early(self) -> Array:
         """Those whom `dropout=True` marks."""
-        return ~self.event & (self.time < self.time.max())
+        return censored_early(self.time, self.event)
 
 
 @dataclass(frozen=True)
@@ -236,7 +237,7 @@ def rounded_real_data() -> pd.DataFrame:
         reference, se = _all_terms(RiskSets(exact, event, x), Efron())
         for width in source.width * 2.0 ** np.arange(4):
             time = np.ceil(exact / width)
-            risk, early = RiskSets(time, event, x), ~event & (time < time.max())
+            risk, early = RiskSets(time, event, x), censored_early(time, event)
             fits = {method: _all_terms(risk, METHODS[method]()) for method in COMPARED}
             fits["half"] = _all_terms(halved(time, event, x, early), Cloglog())
             fits["dropout"] = _all_terms(RiskSets(time, event, x, dropout=early), WithDropouts())

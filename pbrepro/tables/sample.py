@@ -18,7 +18,7 @@ from pbrepro.tables.columns import require
 from pbrepro.tables.design import Design, listed
 from pbrepro.tables.frames import as_frame, private_copy
 from pbrepro.tables.rank import Chains, find_fault
-from pbrepro.tables.times import read_times
+from pbrepro.tables.times import censored_early, read_times
 
 MAX_ROWS = 20_000_000
 MAX_COUNT = 1_000_000_000
@@ -138,7 +138,7 @@ class Sample:
         if "dropout" in column:
             dropout = labels.dropouts(column["dropout"], event)
         elif self.roles.dropout:
-            dropout = ~event & (time < time.max())
+            dropout = censored_early(time, event)
 
         x = self.design.learn(table, len(time) if count is None else count.sum())
         labelled = dict.fromkeys([*(v.column for v in self.design.categories), *self.strata])

@@ -26,6 +26,11 @@ def read_times(
     return time, entry
 
 
+def censored_early(time: Array, event: Array) -> Array:
+    """The rows that `dropout=True` marks: those censored before the table's last time."""
+    return ~event & (time < time.max())
+
+
 def merge_times(times: Array, tolerance: float) -> Array:
     """Make times that differ by rounding error equal. `times` is changed in place.
 
