@@ -107,8 +107,9 @@ store.figure(figure, "01_tied_data", alt=alt)
 #
 # The *risk set* at a time holds everyone who is still being followed and has not failed earlier.
 # Those who fail at that very time belong to it. In the picture, it is everyone whose line reaches
-# the month. We write $R$ for the risk set, $D$ for the $d$ subjects who fail, and $S$ for the total
-# risk score of the *survivors*, who are the rest of $R$.
+# the month. In formulas, we write $R$ for the risk set, $D$ for the set of the $d$ subjects who
+# fail, and $S$ for the total risk score of the *survivors*, who are the rest of $R$. At month 1,
+# the set $D$ holds A and B.
 #
 # ## Without a tie: the partial likelihood
 #
@@ -138,9 +139,11 @@ pd.DataFrame({"risk score": r, "fails in month 1": failed}, six.index).T
 # the array `r` of the risk set's risk scores and the array `failed`. So `r[failed]` belongs to $D$,
 # and `r[~failed].sum()` is $S$.
 #
-# `pbrepro.fit` reports the logarithm of the whole likelihood. To see one factor alone, we give it a
-# copy of the data in which only the first month's failures count as events. The folded cell defines
-# `beside`, which prints the three values in a row and checks that they agree.
+# `pbrepro.fit` reads the columns `time` and `event`, and takes any others as covariates. Its
+# argument `ties` names the method. The result's `loglik_at` gives the logarithm of the whole
+# likelihood at any $\beta$. To see one factor alone, we give it a copy of the data in which only
+# the first month's failures count as events. The folded cell defines `beside`, which prints the
+# three values in a row and checks that they agree.
 
 # %%
 first_month = six.assign(event=failed)
@@ -339,8 +342,8 @@ beside(cloglog=[(1 - q**2) * (1 - q) * q**5, cloglog(r, failed), package_factor(
 #
 # Now bring back months 2 and 4, and let $\beta$ vary. It is easier to add than to multiply, so we
 # work with the *log-likelihood* $\ell(\beta) = \log L(\beta)$, the sum of the logarithms of the
-# factors. `plain.risk_sets` lists the three event times, each with the covariates of those at risk
-# and who fails. With Efron's method, $\ell(\log 2)$ should be the logarithm of
+# factors. `plain.risk_sets` lists the three event times, and for each one `s`, the arrays are
+# `s.r(beta)` and `s.failed`. With Efron's method, $\ell(\log 2)$ should be the logarithm of
 # $\frac{1}{26} \cdot \frac{2}{5} \cdot \frac{1}{2} = \frac{1}{130}$.
 
 # %%
@@ -366,6 +369,8 @@ beside(efron=[np.log(1 / 130), loglik(beta), efron_fit.loglik_at([beta])])
 #
 # *Newton's method* finds the top. From any $\beta$ it steps to $\beta + U / I$, which is where the
 # score would reach zero if the information stayed the same. A few steps are enough.
+# `plain.derivative` and `plain.information` differentiate numerically. They give an array with an
+# entry for each coefficient, and `.item()` takes out our only one.
 
 # %%
 estimate, steps = 0.0, []
@@ -394,26 +399,31 @@ beside(
 
 # %% [markdown]
 # `plain.fit` does the same job for any of the methods. Here are its estimates and standard errors
-# beside the package's. The random break is left out, since the two toss different coins.
+# beside the package's. The random break is left out, since the two toss different coins. Here and
+# in every notebook, `show.worded` only replaces a table's short labels by words.
 
 # %%
 methods = ["breslow", "efron", "marginal", "em", "discrete", "pb", "cloglog"]
 ours = {ties: plain.fit(six, ties) for ties in methods}
 theirs = {ties: pbrepro.fit(six, ties=ties) for ties in methods}
 
-# %% tags=["hide-input"]
-table = pd.DataFrame(
-    {
-        (statistic, source): {ties: getattr(fits[ties], statistic).item() for ties in methods}
-        for statistic in ("coef", "se")
-        for source, fits in {"plain": ours, "pbrepro.fit": theirs}.items()
-    }
-)
-assert np.allclose(table.iloc[:, ::2], table.iloc[:, 1::2], rtol=1e-4)
-assert np.ptp(table.coef.plain) < table.se.plain.min() / 2
+
+def tabulate(fits):
+    rows = {ties: [fit.coef.item(), fit.se.item()] for ties, fit in fits.items()}
+    return pd.DataFrame(rows, ["coef", "se"]).T
+
+
+table = pd.concat({"plain.fit": tabulate(ours), "pbrepro.fit": tabulate(theirs)}, axis=1)
 show.worded(table)
 
+# %% [markdown]
+# Two of the standard errors are found differently. PB borrows Breslow's information, and EM uses
+# the slope of its own equation. Notebooks 2 and 3 say why.
+
 # %% tags=["hide-input"]
+assert np.allclose(tabulate(ours), tabulate(theirs), rtol=1e-4)
+assert np.ptp(tabulate(ours).coef) < tabulate(ours).se.min() / 2
+
 figure, ax = plt.subplots(figsize=(7.5, 4))
 betas = np.linspace(0, 3.5, 71)
 for ties, fit in theirs.items():
@@ -468,6 +478,10 @@ firth = pbrepro.fit(separated, ties="marginal", firth=True)
 beside(["our code", "pbrepro.fit"], coef=[top, firth.coef.x])
 
 # %% [markdown]
+# The penalty has a second use. In a small sample, Cox's estimate *overshoots*: on average it lies
+# a little too far from zero, even without ties or separation. The penalty pulls it back, and so
+# removes much of that error.
+#
 # ## Watching the methods part
 #
 # One small tie made little difference. To see what heavy ties do, we can make them ourselves. The
@@ -596,14 +610,19 @@ if (subjects, true_beta, visits, data_sets) == (200, 1, 4, 40):
 # | `"cloglog"` | Estimates each time's baseline too | Holds, if the risk sets are large |
 #
 # The marginal, discrete and PB methods are often called *exact*, because they sum over every order
-# or subset where Breslow's and Efron's take a shortcut. With no ties, the first six methods are all
-# Cox's own. PB and cloglog still treat each time as an interval, and so differ from it. The package
-# warns when either of those two is unreliable on the data at hand, but this notebook has switched
-# its warnings off.
+# or subset where Breslow's and Efron's take a shortcut. The package warns when PB or cloglog is
+# unreliable on the data at hand, but this notebook has switched its warnings off.
+#
+# One last experiment: what if there are no ties? Let A fail half a month earlier. Six of the
+# methods then give Cox's own estimate. PB and cloglog still treat each time as an interval, and so
+# differ from it.
 
-# %% tags=["hide-input"]
+# %%
 untied = six.assign(time=[0.5, 1, 2, 3, 4, 5])
 cox = pd.Series({ties: pbrepro.fit(untied, ties=ties).coef.x for ties in [*methods, "random"]})
+show.worded(cox.to_frame("estimate without ties"))
+
+# %% tags=["hide-input"]
 assert set(cox.index[~np.isclose(cox, cox.breslow)]) == {"pb", "cloglog"}
 
 # %% [markdown]

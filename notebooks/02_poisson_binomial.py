@@ -233,7 +233,7 @@ both
 # %% [markdown]
 # ## What the theorems promise
 #
-# ### The older methods are approximations to PB
+# ### The older methods approximate the exact factor
 #
 # When every chance is small, $p_i$ is close to $\lambda r_i$ and $1 - p_i$ is close to 1. Then
 # $\lambda$ cancels from $A / B$. **Theorem 1** shows that this is where the older methods come
@@ -245,47 +245,65 @@ both
 # for all the values of $d$, added up and divided by the size of the risk set, are at most twice the
 # mean of $p_i^2$.
 #
-# The figure checks both. It makes the risk set grow by copying our eight subjects, while the
-# baseline shrinks so that about three failures are still expected. It shows each method's distance
-# from PB's factor, averaged over which three of the eight fail. Breslow's and Efron's factors stand
-# for one order each, so we multiply them by the $3! = 6$ orders before comparing.
+# We can check both. Make the risk set grow by copying our eight subjects, and let the baseline
+# shrink so that about three failures are still expected.
 
+
+# %%
+def copied(size):
+    r = np.resize(first.r(beta=1), size)
+    return r, 1 - np.exp(-3 * r / r.sum())
+
+
+# %% [markdown]
+# For Theorem 1, we find each method's relative distance from $A / B$, averaged over which three of
+# the first eight fail. Breslow's and Efron's factors stand for one order each, so we multiply them
+# by the $3! = 6$ orders. The discrete method's subsets are now too many to list. But their sum is
+# the fourth coefficient of the polynomial $\prod_i (z + r_i)$, which `np.poly` multiplies out.
+
+
+# %%
+def distances(size):
+    r, p = copied(size)
+    B, all_subsets, ratios = plain.pmf_by_convolution(p, 3), np.poly(-r)[3], []
+    for trio in combinations(range(8), 3):
+        who = np.isin(range(size), trio)
+        A = p[who].prod() * (1 - p[~who]).prod()
+        factors = {"breslow": 6 * plain.breslow(r, who), "efron": 6 * plain.efron(r, who)}
+        factors |= {"discrete": r[who].prod() / all_subsets, "marginal": plain.marginal(r, who)}
+        ratios.append(pd.Series(factors) / (A / B))
+    return abs(pd.DataFrame(ratios) - 1).mean()
+
+
+# %% [markdown]
+# For Remark 1, we add up the errors of Poisson's approximation. We stop at 40 failures, since more
+# than that have a negligible chance.
+
+
+# %%
+def poisson_error(size):
+    _, p = copied(size)
+    errors = [plain.pmf_by_convolution(p, d) - plain.pmf_by_poisson(p, d) for d in range(41)]
+    return pd.Series({"error": np.abs(errors).sum() / size, "bound": 2 * np.mean(p**2)})
+
+
+sizes = [16, 40, 80, 200, 400]
+theorem = pd.DataFrame(map(distances, sizes), sizes)
+remark = pd.DataFrame(map(poisson_error, sizes), sizes)
 
 # %% tags=["hide-input"]
-def errors(size):
-    r = np.resize(first.r(1), size)
-    p = 1 - np.exp(-3 * r / r.sum())
-    B = plain.pmf_by_convolution(p, 3)
-    over_subsets = r[:3].prod() / np.exp(plain.log_subset_factor(np.log(r), np.arange(size) < 3))
-    ratios = []
-    for trio in combinations(range(8), 3):
-        failed = np.isin(np.arange(size), trio)
-        factors = {
-            "breslow": 6 * plain.breslow(r, failed),
-            "efron": 6 * plain.efron(r, failed),
-            "discrete": r[failed].prod() / over_subsets,
-            "marginal": plain.marginal(r, failed),
-        }
-        ratios.append(pd.Series(factors) / (np.where(failed, p, 1 - p).prod() / B))
-    counts = range(min(size, 40) + 1)  # more failures than 40 have a negligible chance
-    poisson = [plain.pmf_by_convolution(p, d) - plain.pmf_by_poisson(p, d) for d in counts]
-    remark = {"error": np.abs(poisson).sum() / size, "bound": plain.le_cam_bound(p)}
-    return (pd.DataFrame(ratios) - 1).abs().mean().to_dict() | remark
-
-
-error = pd.DataFrame({size: errors(size) for size in [16, 40, 80, 200, 400]}).T
-store.claim(error.diff()[1:] < 0)
-store.claim(error.error < error.bound)
+store.claim(theorem.join(remark).diff()[1:] < 0)
+store.claim(remark.error < remark.bound)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6))
-for method in error.columns[:4]:
-    left.loglog(error[method], **show.look(method))
+for method in theorem:
+    left.loglog(theorem[method], **show.look(method))
 left.set(title="Theorem 1", ylabel="relative distance from PB's factor")
-right.loglog(error.bound, "k--", label="Le Cam's bound")
-right.loglog(error.error, "k-", label="actual error")
+right.loglog(remark.bound, "k--", label="Le Cam's bound")
+right.loglog(remark.error, "k-", label="actual error")
 right.set(title="Remark 1", ylabel="error of Poisson's approximation")
 for ax in left, right:
-    ax.set(xlabel="subjects at risk", xticks=error.index, xticklabels=error.index)
+    ax.set(xlabel="subjects at risk", xticks=sizes, xticklabels=sizes)
     ax.minorticks_off()
     ax.legend()
 alt = """As the risk set grows, the four older factors approach PB's. The error of Poisson's
@@ -293,10 +311,13 @@ alt = """As the risk set grows, the four older factors approach PB's. The error 
 store.figure(figure, "02_approximations", alt=alt)
 
 # %% [markdown]
-# Every error falls as the chances shrink. Read from right to
-# left, the figure tells us when the methods will disagree: when some subjects have a large chance
-# of failing within one interval. That happens if the intervals are wide, or if the risk scores are
-# spread out, because the effect is strong or the covariate varies a great deal.
+# Every error falls as the chances shrink. Read from right to left, the figure tells us when the
+# methods will disagree: when some subjects have a large chance of failing within one interval.
+# That happens if the intervals are wide, or if the risk scores are spread out, because the effect
+# is strong or the covariate varies a great deal.
+#
+# Here PB is the standard because we gave it the true baseline. On real data it must estimate one,
+# and then it is no longer sure to be the best.
 #
 # ### With the true baseline, PB's score is zero on average
 #
@@ -366,7 +387,8 @@ store.claim(abs(mean_scores["PB, with the true baseline"]) < 1e-6)
 # $$T = 1.31 \, (E / r)^{1 / 1.5}.$$
 #
 # A censoring time is drawn in the same way with $r = 1$, and the study ends at time 1. Both times
-# are rounded up to a multiple of $\tau$. If they then coincide, the failure is the one recorded.
+# are rounded up to a multiple of $\tau$, which is what `group_times` does. If they then coincide,
+# the failure is the one recorded.
 
 
 # %%
@@ -447,20 +469,30 @@ show.worded(live)
 # 10,000 replicates.
 #
 # That takes some minutes, so the project keeps the results in files, and a notebook reaches them
-# through an object named `store`. `store.simulated` returns a study's stored results. First it runs
-# a few replicates of every cell again, and it stops with an error if today's code would not give
-# the same numbers. The folded cells also use `store.claim`, which stops the notebook if a statement
-# in the text does not hold. Here is PB in the cell that our own simulation starts from.
+# through an object named `store`. `store.simulated` returns a study's stored results, and this
+# paper's study is `cho.GRID`. First it runs a few replicates of every cell again, and it stops
+# with an error if today's code would not give the same numbers. The folded cells also use
+# `store.claim`, which stops the notebook if a statement in the text does not hold. Here is PB in
+# the cell that our own simulation starts from.
 
 # %%
 grid = store.simulated(cho.GRID)
 cell = grid.query("beta == 1.5 and sigma_x == 1.5 and tau == 0.2 and n == 200 and method == 'pb'")
 show.worded(cell.set_index("statistic")[["value", "mcse", "replicates"]])
 
+# %% [markdown]
+# The stored table has a row for each cell, method and statistic. It is easier to explore with one
+# row for each cell, so that `wide.bias.pb`, say, is PB's bias in all 60. The *hardest* setting has
+# the widest intervals and the most spread-out risk scores.
+
+# %%
+wide = grid.pivot_table("value", ["tau", "beta", "sigma_x", "n"], ["statistic", "method"])
+hardest = wide.loc[0.2, 1.5, 2]
+show.worded(hardest[["bias", "rmse"]])
+
 # %% tags=["hide-input"]
 store.claim(grid.failed == 0)
-wide = grid.pivot_table("value", ["tau", "beta", "sigma_x", "n"], ["statistic", "method"])
-mildest, hardest = wide.loc[0.01, 1, 1.5], wide.loc[0.2, 1.5, 2]
+mildest = wide.loc[0.01, 1, 1.5]
 if (tau, true_beta, sigma, subjects, replicates) == (0.2, 1.5, 1.5, 200, 80):
     store.claim(abs(live.bias - wide.bias.loc[0.2, 1.5, 1.5, 200]) < 4 * live.iloc[:, -1])
     store.claim([live.coverage.breslow < 0.1, live.coverage.efron < 0.5, live.coverage.pb > 0.5])
@@ -474,10 +506,12 @@ def scaled(statistic):
 # %% [markdown]
 # ### Figure 1: bias and RMSE
 #
-# Both measures are divided by $\beta$, as in the paper, so 0.2 means an error of a fifth of the
-# true effect. The ties get heavier from the top row to the bottom, and the risk scores spread
-# further from left to right. Each point has a bar that reaches two Monte Carlo standard errors to
-# either side, though most bars are too short to see.
+# Our copy of the paper lacks its figures and its supplement, so we draw them from their
+# descriptions. Both measures are divided by $\beta$, as in the paper, so 0.2 means an error of a
+# fifth of the true effect. The bias is shown without its sign. The ties get heavier from the top
+# row to the bottom, and the risk scores spread further from left to right. Each point has a bar
+# that reaches two Monte Carlo standard errors to either side, though most bars are too short to
+# see.
 
 # %% tags=["hide-input"]
 alt = """Twelve panels of bias against sample size. With wide intervals or strong effects, Breslow's
@@ -488,11 +522,12 @@ store.claim(hardest.bias.loc[1000] < hardest.bias.loc[50])
 store.claim(hardest.bias.breslow < hardest.bias.efron)
 
 # %% [markdown]
-# In the top left no method has much bias, as the scale of that row shows. Moving down or to the
-# right, Breslow's method fails first and Efron's next. More subjects do not help them, because
-# every added subject is rounded just as coarsely. In the hardest setting, at the bottom right, PB
-# has less than a quarter of Efron's bias. But notice that PB's own bias grows with $n$ there. We
-# shall come back to that.
+# In the top left no method has much bias, as the scale of that row shows. What there is comes
+# mostly from the overshoot of small samples, and a line dips where that happens to cancel the
+# shrinking. Moving down or to the right, Breslow's method fails first and Efron's next. More
+# subjects do not help them, because every added subject is rounded just as coarsely. In the
+# hardest setting, at the bottom right, PB has less than a quarter of Efron's bias. But notice that
+# PB's own bias grows with $n$ there. We shall come back to that.
 
 # %% tags=["hide-input"]
 alt = """Twelve panels of RMSE against sample size. The methods agree when intervals are narrow and
@@ -513,9 +548,9 @@ store.claim(large == "pb")
 # widths and at most 100 subjects, PB is best in 8 and Efron in 7. PB wins all of them in the
 # right-hand column, and none in the left-hand one, so it also needs a strong covariate.
 #
-# The reason is in the paper's supplementary Figure S1, which shows the SD. Shrinking an estimate
-# toward zero also shrinks its scatter, so in small samples with heavy ties PB scatters the most. It
-# comes out ahead only where the others' bias outweighs that.
+# The reason lies in the SD, which the paper shows in its supplementary Figure S1, and we show
+# next. Shrinking an estimate toward zero also shrinks its scatter, so in small samples with heavy
+# ties PB scatters the most. It comes out ahead only where the others' bias outweighs that.
 
 # %% tags=["hide-input"]
 alt = """Twelve panels of the estimates' standard deviation against sample size. The methods are
@@ -526,16 +561,19 @@ store.claim(wide.sd.loc[0.1:].xs(50, level="n").idxmax(axis=1) == "pb")
 # %% [markdown]
 # ### Table 1: coverage
 #
-# The paper's Table 1 gives the coverage and the mean standard error, for up to 200 subjects. Its
-# message is that the three methods report much the same standard errors, so an interval around a
-# biased estimate is simply in the wrong place. Here is our coverage for 200 subjects. PB's stays
-# far closer to 0.95 than the others' in the hard settings, though it too falls short.
+# The paper's Table 1 gives the coverage and the mean standard error, for up to 200 subjects. The
+# three methods report similar standard errors, except in the hardest cells, where with 200
+# subjects PB's is larger by up to a half. So what mainly spoils an interval is that it lies around
+# a biased estimate. Here is our coverage for 200 subjects. PB's stays far closer to 0.95 than the
+# others' in the hard settings, though it too falls short.
+
+# %%
+covered = wide.coverage.xs(200, level="n")
+show.worded(covered.rename(index="{:g}".format))
 
 # %% tags=["hide-input"]
-covered = wide.coverage.xs(200, level="n")
 store.claim(covered.pb.min() > 0.7 and covered.pb.min() < 0.8 and covered.efron.min() < 0.01)
 store.claim(wide.mean_se.xs(200, level="n").pipe(lambda se: se.max(axis=1) < 1.5 * se.min(axis=1)))
-show.worded(covered.rename(index="{:g}".format).rename_axis(columns="coverage"))
 
 # %% [markdown]
 # ### Do our numbers match the printed ones?
@@ -573,14 +611,16 @@ show.Folded("Table 1 in full: the paper's numbers beside ours", table)
 # Table 1 stops at 200 subjects, but the same simulation goes on to 1,000. Here is PB in the hardest
 # setting, where $\beta = 1.5$, $\sigma = 2$ and $\tau = 0.2$.
 
-# %% tags=["hide-input"]
+# %%
 drift = hardest.xs("pb", axis=1, level="method")[["bias", "sd", "mean_se", "coverage"]]
+show.worded(drift)
+
+# %% tags=["hide-input"]
 store.claim(drift.diff()[["bias", "coverage"]][1:] < 0)
 last = drift.loc[1000]
 only_short = 2 * stats.norm.cdf(1.96 * last.mean_se / last.sd) - 1
 only_biased = stats.norm.cdf(1.96 + last.bias / last.sd)
 store.claim([last.coverage < 0.25, only_biased < 0.5, 0.8 < only_short < 0.95])
-show.worded(drift.rename_axis(index="subjects", columns=None))
 
 # %% [markdown]
 # As subjects are added, the bias grows and the intervals narrow, until fewer than a quarter of them
@@ -597,29 +637,32 @@ show.worded(drift.rename_axis(index="subjects", columns=None))
 #
 # Step 1 could borrow any baseline. The paper's supplement tries Efron's, Breslow's and the
 # *Nelson-Aalen* estimate, which ignores the covariate and is just the share of the risk set that
-# fails. The paper reports that Efron's gives the least bias. We tried all three in the twelve cells
-# with 200 subjects, with 2,000 replicates each. Nelson-Aalen is the worst in every cell. Between
-# the other two we find little to choose, and in the hardest cell Breslow's does better.
+# fails. The paper reports that Efron's gives the least bias. We tried all three in the twelve
+# cells with 200 subjects, with 2,000 replicates each. Nelson-Aalen is the worst in every cell.
+# Between the other two we find little to choose, and in the hardest cell Breslow's does better.
+# The table gives PB's bias.
 
-# %% tags=["hide-input"]
+# %%
 options = store.simulated(cho.OPTIONS)
 bias = options.query("statistic == 'bias' and variance == 'model'")
-bias = show.pivot(bias, ["beta", "sigma_x", "tau"], ["baseline"])
-store.claim(bias.abs().idxmax(axis=1) == "nelson-aalen")
-store.claim(bias.iloc[-1].abs().idxmin() == "breslow")
-show.Folded("The bias of PB, by the baseline that it borrows", bias)
+bias = bias.pivot_table("value", ["beta", "sigma_x", "tau"], "baseline")
+show.worded(bias.rename(index="{:g}".format))
 
 # %% [markdown]
 # The same run compares the paper's standard error with the more obvious one, which comes from the
 # curvature of PB's own likelihood and which `variance="observed"` asks for. On average over the
 # twelve cells, the paper's choice covers more often, so it is the package's default.
 
-# %% tags=["hide-input"]
+# %%
 coverage = options.query("statistic == 'coverage' and baseline == 'efron'")
 coverage = coverage.groupby("variance").value.mean()
+print(f"Mean coverage with Breslow's information:  {coverage['model']:.3f}")
+print(f"Mean coverage with PB's own information:   {coverage['observed']:.3f}")
+
+# %% tags=["hide-input"]
+store.claim(bias.abs().idxmax(axis=1) == "nelson-aalen")
+store.claim(bias.iloc[-1].abs().idxmin() == "breslow")
 store.claim(coverage["observed"] < coverage["model"])
-sources = {"model": "Breslow's information", "observed": "PB's own information"}
-show.worded(coverage.rename_axis(None).to_frame("mean coverage").T, sources)
 
 # %% [markdown]
 # ## Figures 2 and 3: two cancer studies
@@ -632,8 +675,20 @@ show.worded(coverage.rename_axis(None).to_frame("mean coverage").T, sources)
 #
 # $$\max \; e^{|\hat\beta - \hat\beta_{\text{PB}}|} - 1.$$
 #
-# Remark 1 suggests that this should grow with the mean of $p_i^2$. The paper averages that over the
-# event times, and calls it the *sum of squared hazards*. The third panel shows how far each
+# Remark 1 suggests that this should grow with the mean of $p_i^2$. The paper averages that over
+# the event times, and calls it the *sum of squared hazards*. Here are both for the larynx data,
+# which `cho.prepared` scales as the paper does, at $\tau = 0.2$.
+
+# %%
+coarse = cho.prepared("larynx")
+coarse["time"] = group_times(coarse.time, 0.2, "floor")
+by_pb, by_breslow = pbrepro.fit(coarse, ties=papers_pb), pbrepro.fit(coarse, ties="breslow")
+discrepancy = np.exp(abs(by_breslow.coef - by_pb.coef)).max() - 1
+print(f"Breslow's estimation discrepancy: {discrepancy:.3f}")
+print(f"Sum of squared hazards: {pbrepro.diagnostics.sum_of_squared_hazards(by_pb):.3f}")
+
+# %% [markdown]
+# The figures repeat this for 26 widths, on both data sets. The third panel shows how far each
 # estimate falls below PB's in the logarithm of the accurate partial likelihood (13), with the
 # updated baseline.
 
@@ -643,6 +698,7 @@ overall = applied.query("term == 'all'").pivot_table(
     "value", ["data", "tau"], ["statistic", "method"]
 )
 larynx, lung = overall.loc["larynx"], overall.loc["lung"]
+store.claim(np.isclose(larynx.ed.breslow[0.2], discrepancy))
 
 for number, (name, one) in enumerate({"Larynx": larynx, "Lung": lung}.items(), 2):
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.4))
@@ -674,8 +730,9 @@ show.Folded("Tables S1 and S2: the coefficients", table.sort_index().sort_index(
 # %% [markdown]
 # As the paper says, Breslow's discrepancy grows in about a straight line, and Efron's stays low
 # until the rounding is coarse. For the lung data, the paper puts the rise in Efron's at
-# $\tau = 0.2$, or a sum of squared hazards of 0.175, and ours steps up at the same place. For the
-# larynx data it gives $\tau = 0.125$, which agrees too, or a sum of 0.375, which does not.
+# $\tau = 0.2$, or a sum of squared hazards of 0.175, and ours agrees, though it rises gradually:
+# it is higher at every width from there on than at any before. For the larynx data it gives
+# $\tau = 0.125$, which agrees too, or a sum of 0.375, which does not.
 #
 # These figures show that the methods differ. They cannot show which one is right, because both
 # measures take PB as the standard.
@@ -686,8 +743,7 @@ show.Folded("Tables S1 and S2: the coefficients", table.sort_index().sort_index(
 #   We use the minimum, since its section 2 allows no censoring after the end.
 # - Our sum of squared hazards for the larynx data never reaches 0.1. At $\tau = 0.13$ it is about
 #   0.0375, so the printed 0.375 has probably lost a zero.
-# - Our copy of the paper lacks the figures and the supplement. We drew them from their
-#   descriptions, and could check only what the text says about them.
+# - Without the paper's figures and supplement, we could check only what its text says about them.
 #
 # The package also differs on purpose in one default. PB holds the baseline fixed while $\beta$
 # moves, and the baseline is the hazard of a subject with $x = 0$. So PB's estimate depends on where

@@ -128,13 +128,13 @@ pd.DataFrame([estimates], ["estimate of β"], names)
 #
 # ### The E-step: weigh the orders
 #
-# Call the current guess $\beta^m$. The paper weighs an order $p = (i_1, \dots, i_d)$ of $d$ tied
-# subjects by Cox's partial likelihood among those subjects alone. Each in turn must be the first
-# to fail, of those in the tie who are left:
+# Call the guess after $m$ rounds $\beta^{(m)}$. In this notebook $p$ stands for an order, such as
+# $(i_1, \dots, i_d)$, of $d$ tied subjects. The paper weighs it by Cox's partial likelihood among
+# those subjects alone. Each in turn must be the first to fail, of those in the tie who are left:
 #
 # $$
-# w_p(\beta^m) = \prod_{k=1}^{d} \frac{r_{i_k}}{r_{i_k} + r_{i_{k+1}} + \dots + r_{i_d}},
-# \qquad r_i = e^{\beta^m x_i} . \tag{1}
+# w_p(\beta^{(m)}) = \prod_{k=1}^{d} \frac{r_{i_k}}{r_{i_k} + r_{i_{k+1}} + \dots + r_{i_d}},
+# \qquad r_i = e^{\beta^{(m)} x_i} . \tag{1}
 # $$
 
 
@@ -157,7 +157,7 @@ pd.DataFrame([weights(b) for b in (0, 1, 2)], ["guess 0", "guess 1", "guess 2"],
 #
 # $$
 # U_{EM}(\beta) = \sum_{\text{failures } k} \left( x_k - \frac{S_{1k}^{EM}}{S_{0k}^{EM}} \right),
-# \qquad S_{0k}^{EM} = \sum_p w_p(\beta^m)\, S_{0k}(\beta, p), \tag{3}
+# \qquad S_{0k}^{EM} = \sum_p w_p(\beta^{(m)})\, S_{0k}(\beta, p), \tag{3}
 # $$
 #
 # and likewise for $S_{1k}^{EM}$. The sum of the $x_k$ needs no averaging, since it is the same in
@@ -204,7 +204,7 @@ store.figure(
 # iteration, put the same $\beta$ in both places, and solve once:
 #
 # $$
-# U(\beta) = U_{EM}(\beta) \text{ with } \beta^m = \beta, \qquad U(\hat\beta) = 0 . \tag{4}
+# U(\beta) = U_{EM}(\beta) \text{ with } \beta^{(m)} = \beta, \qquad U(\hat\beta) = 0 . \tag{4}
 # $$
 #
 # The information is the downward slope of this score, $-dU/d\beta$, which the paper writes out as
@@ -249,15 +249,17 @@ assert estimates[-1] == min(estimates)
 # \sqrt{n}\,(\hat\beta - \beta) \to N(0, \Sigma^{-1}),
 # $$
 #
-# where $\Sigma$ is the information that one subject would give *if no times were tied*. Remark 1
-# extends this to Breslow's and Efron's estimates. The reason is that at any moment only one tie is
-# in doubt, and a few subjects hardly change a sum over a large risk set.
+# a normal distribution with mean 0 and variance $1 / \Sigma$. Here $\Sigma$ is the information
+# that one subject would give *if no times were tied*. Remark 1 extends this to Breslow's and
+# Efron's estimates. The reason is that at any moment only one tie is in doubt, and a few subjects
+# hardly change a sum over a large risk set.
 #
 # The theorem asks for the usual things: a finite cumulative baseline, some chance of staying at
 # risk to the end, and a $\Sigma$ that is not zero. It also has two conditions worth remembering.
 #
-# - **No wild risk scores.** The mean of $|x|^{2b} e^{b |\beta x|}$ must be finite for some $b > 2$,
-#   at and near the true $\beta$. That holds for a bounded or a normal covariate.
+# - **Very large risk scores are rare.** To be exact, the mean of $|x|^{2b} e^{b |\beta x|}$ must
+#   be finite for some $b > 2$, at and near the true $\beta$. That holds for a bounded or a normal
+#   covariate.
 # - **Ties grow more slowly than $\sqrt{n}$.** The largest may grow like $n^a$, for some
 #   $a < 1/2 - 1/b$.
 #
@@ -309,8 +311,9 @@ live = pd.DataFrame(rows)
 # %% [markdown]
 # There are two ways to sum this up. The bias compares each estimate with the true $\beta$. A
 # **paired difference** compares it with Full's estimate *from the same data set*. A data set that
-# happens to push one estimate up pushes them all up, so much of the luck cancels, and what is left
-# is the effect of the ties.
+# happens to push one estimate up pushes them all up, so that luck cancels, and what is left is the
+# effect of the ties. The closer a method keeps to Full, the more precise this makes the
+# comparison.
 
 # %%
 errors, paired = live - beta, live.sub(live.full, axis=0)
@@ -338,26 +341,39 @@ store.figure(
 
 # %% [markdown]
 # Each dot is one data set. With the original settings, Breslow and Efron fall well short, the
-# discrete method overshoots, and EM stays close to Full. Now try `n = 400`, and watch the theorem
-# at work. Then try the uniform covariate, for which pairing shrinks the errors most.
+# discrete method overshoots, and EM stays close to Full. In so hard a setting, pairing shrinks the
+# Monte Carlo error only for EM and the discrete method. Try the uniform covariate, for which it
+# does so for every method. Then try `n = 400`, and watch the theorem at work.
 #
 # ## The paper's simulation
 #
 # The paper crosses the three covariates with $\beta$ of 0.1, 1 and 2, $n$ from 100 to 400, ties of
-# 2 or 5, and no censoring or 30%. That makes 144 cells, each with 1,000 replicates. With censoring,
-# only neighbours of the same status are merged, so many ties are smaller. We ran the whole design,
-# and read the results from `store`. Here is the bias in its Table 3, at the largest $\beta$.
+# 2 or 5, and no censoring or 30%. That makes 144 cells, each with 1,000 replicates. With
+# censoring, only neighbours of the same status are merged, so many ties are smaller. We ran the
+# whole design, and read the results from `store`. The function `statistic` picks out one measure,
+# with a row for each cell and a column for each method. It gives the Monte Carlo standard errors
+# instead if we ask for `"mcse"`. The stored results keep the paper's name `exact` for the discrete
+# method.
 
-# %% tags=["hide-input"]
+# %%
 runs = store.simulated(scheike.RUNS)
-grid = scheike.numbered(store.keep("scheike2007_grid", scheike.as_printed(runs)))
-store.claim(runs.failed == 0)
 
 
 def statistic(name, column="value"):
-    """One of our statistics, with a row for each cell and a column for each method."""
     cell = ["covariate", "beta", "tie_size", "censoring", "n"]
     return runs[runs.statistic == name].pivot(index=cell, columns="method", values=column)
+
+
+bias = statistic("bias")
+show.worded(bias.loc["normal", 2, 5, 0])
+
+# %% [markdown]
+# That is the bias for the normal covariate at $\beta = 2$, with ties of 5 and no censoring, which
+# is part of the paper's Table 3. The figure adds the other two covariates.
+
+# %% tags=["hide-input"]
+grid = scheike.numbered(store.keep("scheike2007_grid", scheike.as_printed(runs)))
+store.claim(runs.failed == 0)
 
 
 def by_covariate(rows, ylabel, sharey=True):
@@ -377,7 +393,6 @@ store.figure(
     alt="Bias against n at β = 2 with ties of 5. EM stays nearest to Full for "
     "the normal and exponential covariates.",
 )
-bias = statistic("bias")
 shown = bias.query("beta == 2 and tie_size == 5 and censoring == 0")
 spread_out = shown.drop("uniform").abs()
 store.claim(spread_out.em < spread_out[["breslow", "efron", "exact"]].min(axis=1))
@@ -385,8 +400,7 @@ store.claim(spread_out.em.xs(100, level="n") < spread_out.random_break.xs(100, l
 store.claim(shown.em["uniform"] > shown.efron["uniform"].abs())
 
 # %% [markdown]
-# These cells have $\beta = 2$, ties of 5 and no censoring. The bars reach two Monte Carlo standard
-# errors each way, and most are hidden by the markers.
+# The bars reach two Monte Carlo standard errors each way, and most are hidden by the markers.
 #
 # The paper's case for EM holds for the two widely spread covariates. Breslow and Efron fall short
 # of the truth, the discrete method overshoots, and EM stays near Full. For the uniform covariate
@@ -394,24 +408,29 @@ store.claim(shown.em["uniform"] > shown.efron["uniform"].abs())
 #
 # Theorem 1 says more than that the bias fades. It rests on each estimate's distance from Full's
 # becoming small *beside Full's own standard deviation* (SD). Here is that ratio for the same
-# cells, with the distance taken as a root mean square over the data sets.
+# cells, with the distance taken as a root mean square over the data sets. We get it from the
+# paired difference's mean and its standard error, much as the RMSE comes from the bias and the SD.
 
-# %% tags=["hide-input"]
+# %%
 gap, gap_error = statistic("bias_minus_full"), statistic("bias_minus_full", "mcse")
 distance = np.sqrt(gap**2 + gap_error**2 * (runs.replicates.max() - 1))
-ratio = distance.div(statistic("sd").full, axis=0)[["breslow", "efron", "em"]]
-falls = ratio.xs(400, level="n") < ratio.xs(100, level="n")
+ratios = distance[["breslow", "efron", "em"]].div(statistic("sd").full, axis=0)
+ratio = ratios.xs((2, 5, 0), level=["beta", "tie_size", "censoring"])
+show.worded(ratio.unstack("n"))
+
+# %% tags=["hide-input"]
+falls = ratios.xs(400, level="n") < ratios.xs(100, level="n")
 store.claim((~falls).sum().sum() == 1 and not falls.em["normal", 2, 5, 0])
-ratio = ratio.xs((2, 5, 0), level=["beta", "tie_size", "censoring"])
+store.claim(ratio.em["normal"].is_monotonic_increasing)
 store.claim(ratio.breslow.xs(400, level="n").drop("uniform") > 2)
-show.worded(ratio.unstack("n").loc[["uniform", "normal", "exponential"]].round(2))
 
 # %% [markdown]
 # The ratios are lower at 400 subjects than at 100, here and throughout the design, with one
-# exception: EM's for the normal covariate in this table. So the trend is as the theorem says,
-# but its limit can be far off. With a widely spread covariate, Breslow's estimate is still more
-# than two SDs from Full's at $n = 400$. The exponential covariate also lies outside the theorem
-# once $\beta$ reaches 1/6, because its risk scores are too wild for the first condition.
+# exception. EM's ratio for the normal covariate in this table is still rising, although that
+# covariate meets the theorem's conditions. So the trend is mostly as the theorem says, but its
+# limit can be far off. With a widely spread covariate, Breslow's estimate is still more than two
+# SDs from Full's at $n = 400$. The exponential covariate also lies outside the theorem once
+# $\beta$ reaches 1/6, because very large risk scores are then too common for the first condition.
 #
 # ### Tables 1 to 4
 #
@@ -470,9 +489,31 @@ show.Folded("The discrete method in the cells that the paper leaves blank", blan
 # But their six columns share their data sets, as ours do. So we can subtract the printed Full from
 # each printed column, and compare those paired differences with our own, for the bias and for the
 # SD. A difference *agrees* if it is within four standard errors, plus the rounding of the two
-# printed numbers. The last column says how much narrower this test is, in the median cell.
+# printed numbers. Here is the test for one printed number: Efron's bias in Table 3, for the
+# uniform covariate with $\beta = 2$ and $n = 100$. The paper's simulation is as large as ours, so
+# we take its error to equal ours. The difference between the two then has $\sqrt 2$ times that
+# error.
+
+# %%
+paper = store.published("scheike2007_tables").astype({"value": float})
+paper = paper.query("table == 3 and covariate == 'uniform' and beta == 2 and n == 100")
+paper = paper.query("statistic == 'bias'").set_index("method").value
+
+cell = "uniform", 2, 5, 0, 100
+test = pd.DataFrame(index=["Efron's bias", "Efron's minus Full's"])
+test["paper"] = paper.efron, paper.efron - paper.full
+test["ours"] = bias.efron[cell], gap.efron[cell]
+our_errors = np.array([statistic("bias", "mcse").efron[cell], gap_error.efron[cell]])
+test["allowance"] = 4 * np.sqrt(2) * our_errors
+test.map("{:.4f}".format)
+
+# %% [markdown]
+# Both rows agree, but the second within a far smaller allowance. The next table counts the results
+# for all the printed numbers. Its last column says how much narrower the paired test is, in the
+# median cell.
 
 # %% tags=["hide-input"]
+store.claim([*(abs(test.paper - test.ours) < test.allowance), our_errors[1] < our_errors[0] / 3])
 differences = store.keep("scheike2007_paired", scheike.differences(store, runs, GATE))
 narrowing = (statistic("bias", "mcse") / gap_error).drop(columns="full").median()
 agreement = differences.groupby("method").agrees.agg(["size", "sum"])
@@ -541,10 +582,13 @@ for chance, order in zip(weights(1.0), orders, strict=True):
 show.worded(means.to_frame("mean score at the true β").T)
 
 # %% [markdown]
-# Full's score has mean zero, and so does the marginal's. EM's does not. Nor is this a quirk of
-# three subjects. We also worked out each score at the true $\beta$ in every data set of the paper's
-# design. Here are the means at $\beta = 2$, with ties of 5 and no censoring. Each panel has its
-# own scale.
+# Full's score has mean zero, and so does the marginal's. EM's does not. It is negative here, where
+# the upward lean needs it to be positive. We shall see that EM's score has two faults, which pull
+# in opposite directions.
+#
+# First, this is no quirk of three subjects. We also worked out each score at the true $\beta$ in
+# every data set of the paper's design. Here are the means at $\beta = 2$, with ties of 5 and no
+# censoring. Each panel has its own scale.
 
 # %% tags=["hide-input"]
 assert np.allclose(means[["full", "marginal"]], 0, atol=1e-6)
@@ -555,23 +599,28 @@ store.figure(
     "03_mean_score",
     alt="The mean score against n. Full's is near zero, Efron's below, and EM's mostly above.",
 )
-score_z = statistic("mean_score") / statistic("mean_score", "mcse")
-score_z = score_z[["full", "em", "efron"]]
-sides = {"clearly below zero": score_z < -GATE, "clearly above zero": score_z > GATE}
-sides = pd.DataFrame({side: cells.sum() for side, cells in sides.items()})
-store.claim(sides.loc[["full", "em"]].to_numpy() == [[0, 2], [2, 51]])
-store.claim(len(score_z[score_z.full > GATE].droplevel("tie_size").index.unique()) == 1)
-worst = statistic("mean_score").query("efron < -20")
-store.claim(worst.em.abs() < worst.efron.abs() / 2)
-show.worded(sides.assign(**{"all cells": len(score_z)}))
 
 # %% [markdown]
-# The table counts, over the whole design, the cells whose mean score is more than four standard
-# errors from zero. EM's is above zero in over a third of them, which is its upward lean, and below
-# zero in two. Full's mean is zero in theory, so it serves as a check. Its two exceptions are one
-# unlucky batch of data sets, which both tie sizes share.
+# Over the whole design, we count the cells whose mean score is clearly not zero, by which we mean
+# more than four standard errors from it.
+
+# %%
+score_z = (statistic("mean_score") / statistic("mean_score", "mcse"))[["full", "em", "efron"]]
+sides = pd.DataFrame({"below zero": (score_z < -4).sum(), "above zero": (score_z > 4).sum()})
+show.worded(sides.assign(**{"all cells": len(score_z)}))
+
+# %% tags=["hide-input"]
+store.claim(sides.loc[["full", "em"]].to_numpy() == [[0, 2], [2, 51]])
+store.claim(len(score_z[score_z.full > 4].droplevel("tie_size").index.unique()) == 1)
+worst = statistic("mean_score").query("efron < -20")
+store.claim(worst.em.abs() < worst.efron.abs() / 2)
+
+# %% [markdown]
+# EM's mean is above zero in over a third of the cells, which is its upward lean, and below zero in
+# two. Full's mean is zero in theory, so it serves as a check. Its two exceptions are one unlucky
+# batch of data sets, which both tie sizes share.
 #
-# We see two reasons why EM's mean is not zero, and they pull in opposite directions.
+# Here are the two faults.
 #
 # - **The weights (1) leave out the survivors.** The argument for mean zero takes (1) to be the
 #   chance of an order, given the data. But the data also say that the whole tie failed before any
@@ -594,13 +643,18 @@ show.worded(sides.assign(**{"all cells": len(score_z)}))
 # very poorly. That follows from its printed column. It does not follow from ours.
 #
 # Call a cell *hard* if its covariate is normal or exponential and $\beta$ is 1 or 2. These are the
-# cells in which the choice of method matters. The figure sets the two methods' paired differences
-# from Full against each other, with bars of two standard errors.
+# cells in which the choice of method matters.
+
+# %%
+settings = bias.index.to_frame()
+hard = (settings.covariate != "uniform") & (settings.beta >= 1)
+print(f"{hard.sum()} of the {len(hard)} cells are hard")
+
+# %% [markdown]
+# The figure sets the two methods' paired differences from Full against each other, with bars of
+# two standard errors.
 
 # %% tags=["hide-input"]
-hard = (bias.index.get_level_values("covariate") != "uniform") & (
-    bias.index.get_level_values("beta") >= 1
-)
 figure, ax = plt.subplots(figsize=(5.5, 4.4))
 for size, marker, colour in (2, "o", "C0"), (5, "s", "C1"):
     part, bars = (t[hard].xs(size, level="tie_size") for t in (-gap, 2 * gap_error))
@@ -622,29 +676,34 @@ store.figure(
 # the two methods. The mean squared error, which is the square of the RMSE, also charges the random
 # break for the noise that its lottery adds.
 
-# %% tags=["hide-input"]
-lead = {name: statistic(name).random_break for name in ("bias_minus_efron", "mse_minus_efron")}
-lead_z, mse_z = (lead[name] / statistic(name, "mcse").random_break for name in lead)
-nearer = gap.random_break.abs() < gap.efron.abs()
+
+# %%
+def z_against_efron(name):
+    return (statistic(name) / statistic(name, "mcse")).random_break
+
+
+clearly = abs(z_against_efron("bias_minus_efron")) > 4
+nearer = abs(gap.random_break) < abs(gap.efron)
 contest = {
-    "cells": pd.Series(True, bias.index),
-    "smaller bias": bias.random_break.abs() < bias.efron.abs(),
-    "clearly nearer to Full": nearer & (lead_z.abs() > GATE),
-    "clearly further from Full": ~nearer & (lead_z.abs() > GATE),
-    "clearly smaller mean squared error": mse_z < -GATE,
-    "clearly larger mean squared error": mse_z > GATE,
+    "smaller bias": abs(bias.random_break) < abs(bias.efron),
+    "clearly nearer to Full": clearly & nearer,
+    "clearly further from Full": clearly & ~nearer,
+    "clearly smaller mean squared error": z_against_efron("mse_minus_efron") < -4,
+    "clearly larger mean squared error": z_against_efron("mse_minus_efron") > 4,
 }
 contest = pd.DataFrame(contest).groupby(np.where(hard, "hard cells", "the others")).sum().T
-store.claim(nearer[hard] & (gap.random_break[hard] < 0) & (gap.efron[hard] < 0))
-store.claim(contest["hard cells"] == [64, 60, 64, 0, 37, 3])
-store.claim(contest["the others"].filter(like="mean squared error") == [0, 7])
-store.claim(bias.full[hard & (bias.random_break.abs() > bias.efron.abs())] > 0)
 contest.rename_axis(columns="The random break, against Efron")
 
+# %% tags=["hide-input"]
+store.claim(nearer[hard] & (gap.random_break[hard] < 0) & (gap.efron[hard] < 0))
+store.claim(contest["hard cells"] == [60, 64, 0, 37, 3])
+store.claim(contest["the others"].filter(like="mean squared error") == [0, 7])
+store.claim(bias.full[hard & (bias.random_break.abs() > bias.efron.abs())] > 0)
+
 # %% [markdown]
-# The random break has the smaller bias in 60 of the 64 hard cells, and is clearly nearer to Full in
-# all of them. The two counts differ because Full has a small upward bias of its own, which in four
-# cells happens to cancel Efron's shortfall.
+# The random break has the smaller bias in 60 of the 64 hard cells, and is clearly nearer to Full
+# in all of them. The two counts differ because Full has the small overshoot that notebook 1
+# mentioned, which in four cells happens to cancel Efron's shortfall.
 #
 # Why should a lottery beat an average? Both treat all orders as equally likely, which is not quite
 # right. But Efron also averages $S_1$ and $S_0$ separately, as EM does, and that pulls its score
@@ -664,7 +723,7 @@ contest.rename_axis(columns="The random break, against Efron")
 #
 # A usual way to break ties is to add a tiny amount to the times, such as 0.00001. That is harmless
 # while the gaps between the times are larger. But here some risk scores are huge, and their
-# subjects fail almost at once:
+# subjects fail almost at once. `Scheike` is the package's own generator for the paper's design.
 
 # %%
 times = Scheike(100_000, beta=2, covariate="exponential", tie_size=1).sample().time
@@ -678,8 +737,9 @@ print(f"Share of times below 0.00001: {(times < 0.00001).mean():.0%}")
 # drawn up after studying the printed differences from Full, and written down before they were run.
 # One adds noise only to a time that repeats an earlier one. One puts each tie in a random order,
 # and spaces its members by steps of 0.00001. The last tosses a coin for each pair in a tie, and
-# moves the loser one such step. Each recipe met the same eight hard cells, at both tie sizes. The
-# table counts how many of the 16 printed differences it misses at each size.
+# moves the loser one such step. We ran each recipe on the same eight hard cells, at both tie
+# sizes. A cell has two printed differences from Full, one in the bias and one in the SD. The table
+# counts how many of those 16 a recipe misses at each size.
 
 # %% tags=["hide-input"]
 screen = store.simulated(scheike.SCREEN).assign(method="random_break")
@@ -744,22 +804,27 @@ hits.rename(index="ties of {}".format).rename_axis(None)
 
 # %% [markdown]
 # With ties of 2 the steps give nearly every printed difference, most of them in cells that played
-# no part in choosing the recipe. With ties of 5 something else is going on as well. To see it, take
-# cells whose times are too large for the steps to matter: the normal covariate at $\beta = 1$,
-# without censoring. Here is the random break's shortfall from Full, as a share of Efron's.
+# no part in choosing the recipe. With ties of 5 something else is going on as well. To see it,
+# take cells whose times are too large for the steps to matter: the normal covariate at
+# $\beta = 1$, without censoring. Here is the random break's shortfall from Full, divided by
+# Efron's. The table `differences` holds all the paired differences of "A sharper test", with ours
+# under `value`.
+
+# %%
+calm = differences.query("covariate == 'normal' and beta == 1 and censoring == 0")
+calm = calm.query("statistic == 'bias_minus_full'")
+shortfalls = calm.groupby(["method", "tie_size"])[["printed", "value"]].mean()
+shares = shortfalls.loc["random_break"] / shortfalls.loc["efron"]
+show.worded(shares, {"value": "true random order"})
 
 # %% tags=["hide-input"]
-calm = "covariate == 'normal' and beta == 1 and censoring == 0 and statistic == 'bias_minus_full'"
-shares = differences.query(calm).pivot_table(["printed", "value"], "tie_size", "method")
-shares = shares.xs("random_break", axis=1, level=1) / shares.xs("efron", axis=1, level=1)
 store.claim(np.abs(shares.to_numpy() - [[0.5, 0.5], [0.5, 0.7]]) < 0.03)
-shares.columns = ["printed", "true random order"]
-shares.rename(index="ties of {}".format).rename_axis(index=None, columns="share of Efron's")
 
 # %% [markdown]
 # With ties of 5 the printed break is *closer* to Full than a true random order is. So it seems to
 # keep a part of the true order. That can happen by accident, if the rows are still sorted by their
-# true times when the ties are broken. Two of our recipes work that way, but neither matches.
+# true times when the ties are broken. Two of our recipes work that way, the noise on repeated
+# times and the coin for each pair, but neither matches.
 #
 # We count a printed number as explained only if the steps give its cell's bias, its SD and both
 # paired differences. That leaves every miss with ties of 5 unexplained. None of this touches the
@@ -779,9 +844,9 @@ final.rename(index="ties of {}".format).rename_axis(None)
 #   less so. With a milder covariate it leans a little upward. Its score does not have mean zero.
 # - If ties stay small while the sample grows, the choice among these methods stops mattering.
 #   Rounding to a fixed unit is not such a case.
-# - A random break is a respectable method, if it shuffles only within a tie. Shuffle the order,
-#   rather than adding a fixed amount to the times. [Notebook 5](05_pseudo_complete.ipynb) is about
-#   a paper that builds on it.
+# - With ties as small as these, a random break is a respectable method. Shuffle the order within a
+#   tie, rather than adding a fixed amount to the times. With heavy ties it shrinks the estimate
+#   about as much as Efron's method, as [notebook 5](05_pseudo_complete.ipynb) shows.
 # - When methods share their data sets, compare them by paired differences.
 #
 # **What the paper leaves open.** It assumes that no tie mixes failures with censored times, and

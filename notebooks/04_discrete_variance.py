@@ -69,7 +69,9 @@ def beside(ours, theirs):
 #
 # Let $\Lambda_0(t)$ be the baseline hazard added up from time 0 to $t$. In Cox's model it grows
 # smoothly. The paper also lets it jump, and keeps Cox's rule that the risk score
-# $r_i = e^{x_i \beta}$ multiplies every bit of its growth. That is its equation (2):
+# $r_i = e^{x_i \beta}$ multiplies every bit of its growth. Write $\Lambda_0(dt)$ for the growth
+# during a moment $dt$, and $\Lambda_i(dt)$ for the same in subject $i$'s own hazard. Then the
+# paper's equation (2) is
 #
 # $$\Lambda_i(dt) = r_i \, \Lambda_0(dt).$$
 #
@@ -140,6 +142,7 @@ eight.T
 # $$U = \sum_{i \in R} N_i W_i, \qquad I = d \sum_{i \in R} \pi_i W_i^2.$$
 #
 # With more event times, both are summed over the times. Newton's method finds where $U$ is zero.
+# After it, the helper `beside` prints our value next to the package's, and checks that they agree.
 
 
 # %%
@@ -214,9 +217,10 @@ assert average(scores, 1 - np.exp(-r / 4)) < -0.01
 #
 # $$V = \sum_{i \in R} (p_i - p_i^2) \, W_i^2.$$
 #
-# The information estimates $\sum p_i W_i^2$, as if a subject could fail more than once. It leaves
-# out the $p_i^2$, and so is too large. To put that back, estimate $p_i$ by $d \pi_i$, and $p_i^2$
-# by $a \pi_i^2$ for some number $a$:
+# The information estimates $\sum p_i W_i^2$. That would be right for a Poisson count, whose
+# variance equals its mean, but a subject can fail only once. The information leaves out the
+# $p_i^2$, and so is too large. To put that back, estimate $p_i$ by $d \pi_i$, and $p_i^2$ by
+# $a \pi_i^2$ for some number $a$:
 #
 # $$\hat V = \sum_{i \in R} (d \pi_i - a \pi_i^2) \, W_i^2.$$
 #
@@ -231,7 +235,9 @@ assert average(scores, 1 - np.exp(-r / 4)) < -0.01
 # The *plug-in* choice just squares the estimate of $p_i$. The square of a noisy estimate is too
 # large on average, so this corrects too much. It even corrects a time with a single failure. The
 # *unbiased* choice counts the $d (d - 1)$ ordered pairs of different subjects who fail together,
-# and so is zero when there is no tie. Let us average each $\hat V$ over the $2^8$ outcomes.
+# and so is zero when there is no tie. On average that count is $(\sum p_j)^2 (1 - \sum \pi_j^2)$,
+# which makes $a \pi_i^2$ average exactly $p_i^2$. Let us average each $\hat V$ over the $2^8$
+# outcomes.
 
 
 # %%
@@ -366,17 +372,24 @@ if (subjects, true_beta, data_sets, chance) == (100, 0.7, 1000, 0.3):
 #
 # ## The paper's simulation: Table 1
 #
-# The paper's design is like ours. It has 50 or 100 subjects, a baseline chance of 0.1 or 0.2, and a
-# $\beta$ of 0 or $\log 2$. The covariate is binary, or normal with the same standard deviation of
-# 0.5. That makes 16 simulation cells, of 10,000 replicates each. We keep the censoring times
+# The paper's design is like ours. It has 50 or 100 subjects, a baseline chance of 0.1 or 0.2, and
+# a $\beta$ of 0 or $\log 2$. The covariate is binary, or normal with the same standard deviation
+# of 0.5. That makes 16 simulation cells, of 10,000 replicates each. We keep the censoring times
 # continuous and cap each chance at 1, which are two details that the text leaves open.
+#
+# The stored results number the three variances from 1 to 3. Here is their coverage in percent,
+# averaged over the cells.
 
-# %% tags=["hide-input"]
+# %%
 grid = store.simulated(prentice.GRID)
-store.answer("prentice2003_table1", grid)
-table1 = verdicts(store, "prentice2003_table1")
 cells = grid.pivot_table("value", ["hazard", "n", "beta", "covariate"], "statistic")
 coverage = cells[["coverage1", "coverage2", "coverage3"]].set_axis(list(VARIANCES), axis=1)
+mean_coverage = coverage.groupby("hazard").mean()
+show.worded(mean_coverage.rename(str).map("{:.1f}".format))
+
+# %% tags=["hide-input"]
+store.answer("prentice2003_table1", grid)
+table1 = verdicts(store, "prentice2003_table1")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4))
 for k, (name, look) in enumerate(LOOKS.items()):
@@ -392,7 +405,6 @@ alt = """On the left, the usual intervals cover too often, the plug-in ones too 
     unbiased ones about 95% of the time. On the right, all our values agree with the paper's."""
 store.figure(figure, "04_table1", alt=alt)
 
-mean_coverage = coverage.groupby("hazard").mean()
 store.claim([len(table1) == 128, *(table1.verdict == "reproduced")])
 store.claim((mean_coverage - 95).abs().idxmin(axis=1) == "unbiased")
 store.claim([*(coverage.usual > 95), mean_coverage.usual[0.1] < mean_coverage.usual[0.2]])
@@ -461,12 +473,18 @@ p_values = pd.DataFrame(
 p_values
 
 # %% tags=["hide-input"]
+sizes = table3.query("statistic == 'coef'").pivot_table("value", "term", "grouping").abs()
+assert (sizes.idxmin(axis=1) == "six_months").all()
 assert p_values.round(2).to_numpy().tolist() == [[0.1, 0.09, 0.09], [0.13, 0.08, 0.09]]
 
 # %% [markdown]
 # By month, the choice of variance hardly matters. By six months, the usual variance gives
 # $p = 0.13$ and the unbiased one $p = 0.09$, as the paper reports. So the correction recovers the
 # hint of a benefit that the monthly data gave. Neither is below the customary 0.05.
+#
+# Notice, though, that these ties come from rounding. So by six months the coefficients have
+# shrunk, as Table 3 shows, and are no longer log hazard ratios. A test of no effect suffers much
+# less from that than an estimate does, since a coefficient of zero has nothing to lose.
 #
 # ## The log-rank test comes free
 #
@@ -516,13 +534,16 @@ assert smaller < same[0]
 # **With light ties it is not needed.** They find the usual variance adequate unless about 10% or
 # more of the subjects fail at one time. Our formula shows why. If everyone's chance is about $p$,
 # then $V$ is about $(1 - p) I$, and the usual standard error is too large by the factor
-# $1 / \sqrt{1 - p}$. At $p = 0.1$ that is only 5%. The stored simulation agrees:
+# $1 / \sqrt{1 - p}$. At $p = 0.1$ that is only 5%. The stored simulation agrees. In it, `v1` is
+# the mean usual variance and `v3` the mean unbiased one.
 
-# %% tags=["hide-input"]
+# %%
 excess = np.sqrt(cells.v1 / cells.v3).groupby("hazard").mean()
 formula = 1 / np.sqrt(1 - excess.index.to_series())
-store.claim(abs(excess - formula) < 0.02)
 show.worded(pd.DataFrame({"usual SE / unbiased SE": excess, "1 / √(1 - p)": formula}).rename(str))
+
+# %% tags=["hide-input"]
+store.claim(abs(excess - formula) < 0.02)
 
 # %% [markdown]
 # **With very heavy ties the model is strained.** A chance $\lambda r$ cannot pass 1, so a large

@@ -18,8 +18,9 @@
 # and fit the ordinary Cox model. What do we estimate?
 #
 # **Its answer.** Not the true coefficients, but the true coefficients times one common positive
-# factor. Their signs and their ratios survive. This is proved for covariates with an *elliptical*
-# distribution, a family that includes the normal and that we define below.
+# number. In this notebook, *the factor* always means that number, and not a term of the
+# likelihood. The coefficients' signs and ratios survive it. This is proved for covariates with an
+# *elliptical* distribution, a family that includes the normal and that we define below.
 #
 # You will build the estimator, compute the factor, see where the proof needs its condition, and run
 # a simulation that breaks it. Then we go through the paper's four tables. It takes about 45
@@ -35,7 +36,7 @@ replicates = 100
 seed = 0
 
 # %% tags=["hide-input"]
-from itertools import pairwise
+from itertools import pairwise, product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -72,14 +73,14 @@ show.theme(
         "random": "pseudo-complete",
     }
 )
-POWERS = {"sqrt": 0.5, "square": 2}
 COEFFICIENTS = ["β₁ = 1", "β₂ = -0.5", "β₃ = 0.5"]
 
 # %% [markdown]
 # ## The model and the estimator
 #
-# A subject with covariates $x$ has a lifetime $T$ that follows the Cox model. With the cumulative
-# baseline hazard $\Lambda(t)$, the chance to live beyond $t$ is
+# A subject with several covariates $x$ has a lifetime $T$ that follows the Cox model. We write
+# $\beta^\top x$ for the sum $\beta_1 x_1 + \beta_2 x_2 + \dots$, the log of the risk score. With
+# the cumulative baseline hazard $\Lambda(t)$, the chance to live beyond $t$ is
 #
 # $$
 # S(t \mid x) = \exp\{-\Lambda(t) \, e^{\beta^\top x}\}.
@@ -89,12 +90,12 @@ COEFFICIENTS = ["β₁ = 1", "β₂ = -0.5", "β₃ = 0.5"]
 # which class holds $T$. Everybody in one class is tied.
 #
 # Nowak replaces a lifetime in the class from $a_{j-1}$ to $a_j$ by a made-up time $\tilde T$. With
-# $U$ uniform between 0 and 1, drawn afresh for each subject,
+# $u$ uniform between 0 and 1, drawn afresh for each subject,
 #
 # $$
 # \tilde T = \begin{cases}
-# a_{j-1} + (a_j - a_{j-1}) \, U & \text{in a class with two ends,} \\
-# a_{k-1} - \log(1 - U) & \text{in the last class, which has no upper end.}
+# a_{j-1} + (a_j - a_{j-1}) \, u & \text{in a class with two ends,} \\
+# a_{k-1} - \log(1 - u) & \text{in the last class, which has no upper end.}
 # \end{cases}
 # $$
 #
@@ -105,7 +106,7 @@ COEFFICIENTS = ["β₁ = 1", "β₂ = -0.5", "β₃ = 0.5"]
 six = pd.DataFrame({"time": [0, 0, 0, 10, 10, 20], "event": 1, "x": [1, 1, 0, 1, 0, 0]})
 u = np.random.default_rng(0).random(6)
 drawn = six.time + np.where(six.time < 20, 10 * u, -np.log(1 - u))
-six.assign(U=u, drawn=drawn)
+six.assign(u=u, drawn=drawn)
 
 # %% [markdown]
 # With no ties left, the ordinary partial likelihood applies. Its score compares the covariate of
@@ -158,10 +159,10 @@ assert np.isclose(by_hand, by_package)
 #
 # ## A large sample
 #
-# Take the paper's model: three covariates, $\beta = (1, -0.5, 0.5)$, and $\Lambda(t) = t^p$ for a
-# power $p$. A unit exponential variable $E$ gives a lifetime through
-# $\Lambda(T) \, e^{\beta^\top x} = E$. The last class holds the longest tenth of the lifetimes, and
-# the other classes are equally wide. Nobody is censored.
+# Take the paper's model: three covariates, $\beta = (1, -0.5, 0.5)$, and a cumulative baseline
+# $\Lambda(t)$ that is a power of $t$. To draw a lifetime, we set $\Lambda(T) \, e^{\beta^\top x}$
+# equal to an exponential random number with mean 1, and solve for $T$. The last class holds the
+# longest tenth of the lifetimes, and the other classes are equally wide. Nobody is censored.
 
 # %%
 beta = np.array([1, -0.5, 0.5])
@@ -177,8 +178,8 @@ def class_limits(times, classes):
 
 # %% [markdown]
 # The estimator keeps only the class of each lifetime, draws a new time in it, and fits. We try it
-# on 100,000 subjects with independent standard normal covariates, five classes and $p = 1/2$. At
-# that size little is left to chance.
+# on 100,000 subjects with independent standard normal covariates, five classes and the power 1/2.
+# At that size little is left to chance.
 
 
 # %%
@@ -193,11 +194,12 @@ normal_x = rng.standard_normal((100_000, 3))
 times = lifetimes(normal_x, 0.5, rng)
 large = estimate(times, normal_x, class_limits(times, 5), rng)
 
+columns = {"truth": beta, "estimate": large, "estimate / truth": large / beta}
+pd.DataFrame(columns | {"estimate / first estimate": large / large[0]}, ["β₁", "β₂", "β₃"])
+
 # %% tags=["hide-input"]
 assert np.ptp(large / beta) < 0.03
 assert (large / beta < 0.5).all()
-columns = {"truth": beta, "estimate": large, "estimate / truth": large / beta}
-pd.DataFrame(columns | {"estimate / first estimate": large / large[0]}, ["β₁", "β₂", "β₃"])
 
 # %% [markdown]
 # Every estimate is less than half of the truth, but all have shrunk by about the same factor. So a
@@ -225,9 +227,11 @@ pd.DataFrame(columns | {"estimate / first estimate": large / large[0]}, ["β₁"
 # the class limits it equals the true survival function, since the draw keeps the class. Between
 # them it is a straight line, since the draw is uniform.
 #
-# Now take the population's score at $\beta = \alpha \beta_0$, and multiply it by $\beta_0^\top$, so
-# that $\eta$ stands where $x$ stood. The first term, the mean of $\eta$, is zero. What is
-# subtracted from it is the paper's (4), in which $\tilde F$ is the distribution of the drawn times:
+# Now try the coefficients $\alpha \beta_0$, and ask about the score for the one covariate $\eta$.
+# Like any Cox score, it is the mean $\eta$ of those who die, minus the weighted mean $\eta$ of
+# those at risk when they do. Everybody dies, so the first mean is zero. The second is the paper's
+# (4), in which $E$ is a mean over the population, and $\int \dots d\tilde F$ is a mean over the
+# drawn times:
 #
 # $$
 # f(\alpha) = \int \frac{E[\eta \, \tilde S(t \mid \eta) \, e^{\alpha \eta}]}
@@ -262,14 +266,27 @@ def factor(limits, power):
 print(f"The root of f is {factor(class_limits(times, 5), 0.5):.3f}")
 
 # %% [markdown]
-# That is the factor which the large sample showed, found without fitting anything. The figure
-# repeats the calculation for other numbers of classes, and for both of the paper's baselines.
+# That is the factor which the large sample showed, found without fitting anything. Let us repeat
+# the calculation for other numbers of classes, and for both of the paper's baselines, $\sqrt t$
+# and $t^2$. `Nowak` is the package's generator for the paper's design, and its `breaks` are the
+# class limits. Beside each factor we put the share of the subjects who die in the first class.
+
+# %%
+POWERS, CLASSES = {"sqrt": 0.5, "square": 2}, [2, 5, 15, 20]
+breaks, rows = {}, []
+for name, k in product(POWERS, CLASSES):
+    breaks[name, k] = a = Nowak(k=k, baseline=name).breaks
+    in_first = 1 - np.exp(-(a[1] ** POWERS[name]) * np.exp(eta)).mean()
+    rows.append({"baseline": name, "k": k, "root": factor(a, POWERS[name]), "first": in_first})
+by_design = pd.DataFrame(rows).set_index(["baseline", "k"])
+show.worded(by_design, {"root": "factor", "first": "share in the first class"})
 
 # %% tags=["hide-input"]
 assert np.allclose(large / beta, factor(class_limits(times, 5), 0.5), atol=0.02)
-CLASSES, alphas = [2, 5, 15, 20], np.linspace(0, 1.05, 15)
-breaks = {(name, k): Nowak(k=k, baseline=name).breaks for name in POWERS for k in CLASSES}
-roots = pd.Series({key: factor(limits, POWERS[key[0]]) for key, limits in breaks.items()})
+roots, first_class, alphas = by_design.root, by_design["first"], np.linspace(0, 1.05, 15)
+assert roots[:, 20].round(2).tolist() == [0.61, 0.92]
+assert first_class["sqrt", 20] > 0.5 > 0.05 > first_class["square", 20]
+
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.4), sharey=True)
 for ax, (name, p) in zip(axes, POWERS.items(), strict=True):
     for k, dashes in (2, "-"), (5, "--"), (20, ":"):
@@ -286,15 +303,6 @@ store.figure(
     alt="The function f rises through zero once. Its root moves toward 1 as classes are added, "
     "and much faster for the baseline t squared than for the square root of t.",
 )
-
-# %% tags=["hide-input"]
-first_class = pd.Series(
-    {key: 1 - np.exp(-(a[1] ** POWERS[key[0]]) * np.exp(eta)).mean() for key, a in breaks.items()}
-)
-assert roots[:, 20].round(2).tolist() == [0.61, 0.92]
-assert first_class["sqrt", 20] > 0.5 > 0.05 > first_class["square", 20]
-table = pd.DataFrame({"factor": roots, "share in the first class": first_class})
-show.worded(table.rename_axis(["baseline", "k"]))
 
 # %% [markdown]
 # More classes bring the factor toward 1, but the baseline matters as much. With $\sqrt t$ the
@@ -416,16 +424,21 @@ store.figure(
 #
 # ## Table 1: the paper's simulation
 #
-# The paper runs the same simulation with $n = 500$ and 5,000 replicates. Its 16 cells combine 2, 5,
-# 15 or 20 classes, the baselines $\sqrt t$ and $t^2$, and normal or exponential covariates. It does
-# not say how the covariates depend on each other, so we first take them to be independent. These
-# are our stored results for that design.
+# The paper runs the same simulation with $n = 500$ and 5,000 replicates. Its 16 cells combine 2,
+# 5, 15 or 20 classes, the baselines $\sqrt t$ and $t^2$, and normal or exponential covariates. It
+# does not say how the covariates depend on each other, so we first take them to be independent.
+# Our stored results hold the truth over the mean estimate, under the name `ratio`. One over that
+# is each coefficient's factor. Here are the factors with five classes, and the figure has the
+# rest.
 
-# %% tags=["hide-input"]
+# %%
 grid = store.simulated(nowak.GRID)
-store.answer("nowak_table1", grid)
 ratios = grid.query("statistic == 'ratio'")
 factors = 1 / ratios.pivot_table("value", ["covariates", "baseline", "k"], "component")
+show.worded(factors.xs(5, level="k"))
+
+# %% tags=["hide-input"]
+store.answer("nowak_table1", grid)
 figure, axes = plt.subplots(2, 2, figsize=(8, 5.6), sharex=True, sharey=True)
 for row, baseline in zip(axes, POWERS, strict=True):
     for ax, name in zip(row, populations, strict=True):
@@ -435,7 +448,7 @@ for row, baseline in zip(axes, POWERS, strict=True):
         ax.set_title(f"{name.capitalize()} covariates, baseline {show.words(baseline)}")
         ax.set(xticks=CLASSES, xlabel="classes", ylabel="mean estimate / truth")
         ax.label_outer()
-    row[0].plot(roots[baseline], "k+", markersize=20, label="the root of f")
+    row[0].plot(roots[baseline], "ko", mfc="none", markersize=16, label="the root of f")
 show.legend(figure)
 store.figure(
     figure,
@@ -487,8 +500,9 @@ store.figure(
 #
 # With two classes the printed SDs are about $\sqrt 2$ times ours. Correlated covariates would do
 # that, since a fit then has more trouble telling their effects apart, and they would still be
-# elliptical. We tried two common correlations, 1/2 and 2/3. **The second is a guess, fitted to
-# those SDs.** Its test is whether it also gives the ratios and the other rows.
+# elliptical. We gave every pair of covariates the same correlation, first 1/2 and then 2/3. **The
+# second is a guess, fitted to those SDs.** Its test is whether it also gives the ratios and the
+# other rows.
 
 # %% tags=["hide-input"]
 printed = store.published("nowak_table1").query("covariates == 'normal'")
@@ -515,9 +529,9 @@ matches.rename_axis("correlation")
 # holds in five cells. In the other three, all with the baseline $t^2$, at least one ratio is still
 # off, and the differences stay unexplained.
 #
-# No correlation could give both of the printed cells with two classes. The one limit is then the
-# time that a tenth outlive, so the baseline cannot affect who is in which class. Yet the paper's
-# ratios are about 3.2 for one baseline and 3.1 for the other.
+# No correlation could give both of the printed cells with two classes. The first class then holds
+# the shortest 90% of the lifetimes, so the baseline cannot affect who is in which class. Yet the
+# paper's ratios are about 3.2 for one baseline and 3.1 for the other.
 #
 # ### Where we differ: the exponential covariates
 #
@@ -539,9 +553,7 @@ dots = ax.plot(change.to_numpy(), COEFFICIENTS, "o", color="0.5", alpha=0.6)
 dots[0].set_label("one fixed draw of the covariates")
 ax.plot(paper.to_numpy(), COEFFICIENTS, "*", color="C3", markersize=14, label="the paper")
 ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
-ax.set(
-    xlabel="SD against ours with fresh covariates (%), mean of the eight cells", ylim=(2.5, -0.5)
-)
+ax.set(xlabel="change in SD from our main run (%), mean of the eight cells", ylim=(2.5, -0.5))
 show.legend(figure)
 store.figure(
     figure,
@@ -568,8 +580,9 @@ store.claim(
 # linear model made for grouped times, which is our `cloglog`. Each fit gives the percentage of a
 # group that dies in each class.
 #
-# The table has a row for each group and class, with its number of `people`. The first fit needs a
-# row for each person, so that each gets a time of their own. The second takes the counts directly.
+# `nowak.life_table` returns the data. It has a row for each group and class, with its number of
+# `people`. The first fit needs a row for each person, so that each gets a time of their own. The
+# second takes the counts directly.
 
 # %%
 life = nowak.life_table()
@@ -650,8 +663,9 @@ show.worded(
 # limit but not its upper one. So we take 0, 50, ..., 1,000. Limits from 0 to just over 999 would
 # put everybody in the same classes as these.
 #
-# **One draw, or many?** The text describes a single pseudo-complete sample. Let us draw 40, and
-# see how far their scaled coefficients lie from those of the complete data.
+# **One draw, or many?** The text describes a single pseudo-complete sample. Let us draw 40 from
+# `nowak.veteran`, which returns the data in that coding, and see how far their scaled coefficients
+# lie from those of the complete data.
 
 
 # %%
@@ -719,9 +733,28 @@ show.side_by_side(table3, ["term", "statistic"], ["sample"])
 # All 48 numbers are reproduced. The averages do differ from ours by nearly two standard errors in a
 # typical row, as they would if the paper used only a few hundred draws.
 #
-# As the paper says, no scaled coefficient moves by more than 0.05, once the draws are averaged. The
-# theorem does not cover these data, since five of the covariates are binary, so the example
-# suggests that the method can be useful beyond it.
+# As the paper says, no scaled coefficient moves by more than 0.05, once the draws are averaged.
+# That is an easy test for the four covariates whose units make their coefficients smaller than
+# 0.05 to begin with. So let us also see how far each coefficient moves in standard errors.
+
+# %%
+on_days = pbrepro.fit(veterans, ties="efron")
+on_classes = sum(fit.coef for fit in fits) / len(fits)
+moves = pd.DataFrame({"complete": on_days.coef, "mean of 40 draws": on_classes})
+moves["move, in standard errors"] = (on_classes - on_days.coef) / on_days.se
+show.worded(moves.map("{:z.4f}".format))
+
+# %% tags=["hide-input"]
+assert (abs(complete) < 0.05).sum() == 4
+assert (abs(on_classes - on_days.coef) < on_days.se).all()
+assert abs(on_classes.age) < abs(on_days.coef.age) / 2
+assert on_classes.adeno > on_days.coef.adeno > 0
+
+# %% [markdown]
+# No coefficient moves by a whole standard error, so these classes do little harm. But there is no
+# one common factor: age loses most of its coefficient, while that of adeno cells grows. The
+# theorem does not promise one here, since five of the covariates are binary and the sample is
+# small.
 #
 # The other natural reading of the class limits starts them at 1 day. We tried that as well. It puts
 # four patients one class lower, and it fits the printed coefficients less well:
@@ -826,10 +859,11 @@ counts(everything.reset_index("table"), "table")
 #
 # </details>
 #
-# **3.** Simulate two more kinds of covariates, with five classes and $p = 1/2$. For the first, take
-# three independent standard normals and rescale each subject's vector to length 3, so that it lies
-# on a sphere. For the second, take three independent covariates that are -2 or 2 with equal chance.
-# Neither is normal, and both are symmetric about zero. Do the coefficients shrink by one factor?
+# **3.** Simulate two more kinds of covariates, with five classes and the power 1/2. For the first,
+# take three independent standard normals and rescale each subject's vector to length 3, so that it
+# lies on a sphere. For the second, take three independent covariates that are -2 or 2 with equal
+# chance. Neither is normal, and both are symmetric about zero. Do the coefficients shrink by one
+# factor?
 #
 # <details><summary>Solution</summary>
 #

@@ -72,15 +72,22 @@ warnings.simplefilter("ignore", pbrepro.PbreproWarning)
 #   *inside* an interval a *dropout*, whatever the reason: moving away, dying of something else, or
 #   having joined so late that the study closed.
 #
-# The two rows look the same. Every method of the earlier notebooks, except the random break,
-# reads them in the first way. Here is what that does to ten subjects in the two arms of a trial.
+# The two rows look the same. Nearly every method of the earlier notebooks reads them in the first
+# way. The exception is the random break, which shuffles the censored subjects in among the
+# failures, so that on average each counts for half of the interval.
+#
+# Let us see what the first reading does to ten subjects in the two arms of a trial. Here is the
+# truth about them: when each one's follow-up really ended, in years, and why.
+
+# %%
+truth = pd.DataFrame({"end": [0.8, 1.3, 1.45, 2, 2, 0.2, 0.35, 0.55, 1.6, 2]})
+truth["x"] = [0, 0, 0, 0, 0, 1, 1, 1, 1, 1]
+control = ["event", "dropout", "event", "stays", "stays"]
+treated = ["dropout", "dropout", "event", "event", "stays"]
+truth["fate"] = control + treated
+truth
 
 # %% tags=["hide-input"]
-ends = [0.55, 0.8, 0.2, 0.35, 1.6, 1.45, 1.3, 2, 2, 2]
-fates = ["event"] * 2 + ["dropout"] * 2 + ["event"] * 2 + ["dropout"] + ["stays"] * 3
-arms = [1, 0, 1, 1, 1, 0, 0, 1, 0, 0]
-truth = pd.DataFrame({"end": ends, "fate": fates, "x": arms})
-truth = truth.sort_values(["x", "end"], ignore_index=True)
 symbols = {"event": "X", "dropout": "o", "stays": ">"}
 labels = {"event": "event", "dropout": "drops out", "stays": "well when the study ends"}
 
@@ -125,7 +132,8 @@ store.figure(
 #
 # The baselines $\lambda_j$ and $\mu_j$ are free in every interval, and $\gamma$ says how the
 # covariate affects dropping out. The subject stays to the end with the chance $e^{-z}$. Otherwise
-# they are a *leaver*, and the two causes share that chance in proportion to their rates:
+# they fail or drop out, and the two causes share what is left of the chance in proportion to their
+# rates:
 #
 # $$
 # P(\text{stays}) = e^{-z}, \qquad
@@ -199,8 +207,9 @@ assert ignoring.coef.x < fit.coef.x
 # ## The same fit by EM
 #
 # The EM algorithm of [notebook 3](03_em_algorithm.ipynb) shows what this likelihood does. What is
-# missing now is each leaver's *exposure*: the fraction of the interval for which they were really
-# at risk. If both rates are constant through the interval, its expected value is
+# missing now is the *exposure* of each subject who fails or drops out. Here that word means time:
+# the fraction of the interval for which they were really at risk. If both rates are constant
+# through the interval, its expected value is
 #
 # $$w = \frac{1}{z} - \frac{1}{e^z - 1}.$$
 #
@@ -348,8 +357,8 @@ store.figure(
 # |---|---|---|
 # | independent dropout | strong: normal with $\sigma = 2$, $\beta = 1.5$ | at the rate 1 |
 # | dropout by arm | two arms, $\beta = 0$ | at the rate 0.4 in one arm, 1.8 in the other |
-# | staggered entry | strong | people join steadily, so follow-up is uniform up to 1.2 |
-# | staggered entry, by arm | two arms, $\beta = 0$ | uniform up to 1.2 or 0.6, by arm |
+# | staggered entry | strong | people join steadily, so censoring times are uniform from 0 to 1.2 |
+# | staggered entry, by arm | two arms, $\beta = 0$ | likewise, but from 0 to 0.6 in one arm |
 # | competing cause | normal with $\sigma = 1$, $\beta = 0.7$ | at the rate $e^x$ |
 # | censored at the end | strong | at the rate 1, but only at an interval's end |
 # | censored at the end, by arm | two arms, $\beta = 0$ | at the rate 0.4 or 1.8, likewise |
@@ -359,17 +368,28 @@ store.figure(
 # dropouts and 12 without. We fixed them before seeing any result. **The aim** is for the dropout
 # fit's 95% interval to cover 93% to 97.5% of the time in every cell with dropouts.
 #
-# The dropout fit, the marginal and cloglog have 1,000 replicates a cell, so a coverage near 95% has
-# a Monte Carlo standard error of 0.7 points. To save time the other methods see only the first 100
-# of those data sets, which gives an error of 2 to 5 points: enough to show a gross failure, but no
-# fine difference. EM is slow with large ties, and runs only with 100 subjects. No method
+# The dropout fit, the marginal and cloglog have 1,000 replicates a cell, so a coverage near 95%
+# has a Monte Carlo standard error of 0.7 points. To save time the other methods see only the first
+# 100 of those data sets, which gives an error of 2 to 5 points: enough to show a gross failure,
+# but no fine difference. EM is slow with large ties, and runs only with 100 subjects. No method
 # failed to converge on more than one data set.
+#
+# Here is each method's worst coverage, over the cells with dropouts and over those without. EM's
+# looks good only because it ran in no large cell.
 
-# %% tags=["hide-input"]
+# %%
 main = store.simulated(dropouts.MAIN)
 results = pd.concat([main, store.simulated(dropouts.OTHERS)], ignore_index=True)
 results["at_end"] = results.design.str.startswith("at the end")
 coverage = results.query("statistic == 'coverage'")
+lowest = coverage.pivot_table("value", "method", "at_end", aggfunc="min")
+lowest.columns = ["people leave at any moment", "censored at an interval's end"]
+show.worded(lowest.map("{:.0%}".format))
+
+# %% [markdown]
+# The figure shows every cell.
+
+# %% tags=["hide-input"]
 store.claim(coverage.groupby("method").failed.sum() <= 1)
 
 
@@ -396,9 +416,9 @@ store.figure(
 
 # %% [markdown]
 # With dropouts, every method but the dropout fit has a cell in which its interval almost never
-# covers. (EM is spared only because it ran in no large cell.) Without dropouts, the marginal and
-# cloglog keep their promise, and the dropout fit can fail badly. Here are the two main contenders
-# in full: coverage in percent, with its Monte Carlo standard error in brackets.
+# covers, if it ran in all of them. Without dropouts, the marginal and cloglog keep their promise,
+# and the dropout fit can fail badly. Here are the two main contenders in full: coverage in
+# percent, with its Monte Carlo standard error in brackets.
 
 # %% tags=["hide-input"]
 pair = coverage[coverage.method.isin(["marginal", "dropout"])]
@@ -416,10 +436,10 @@ show.worded(table[["marginal", "dropout"]], {"n": "subjects"})
 # $-0.14$ is a false hazard ratio of 0.87. The half-interval rule and the random break mend most of
 # the bias between arms, but not that of a strong covariate.
 
-# %% tags=["hide-input"]
+# %%
 bias = results.query("statistic == 'bias' and n == 5000")
 shown = ["efron", "pb", "marginal", "random", "half", "dropout"]
-show.worded(show.pivot(bias, ["design", "baseline"], ["method"])[shown])
+show.worded(bias.pivot_table("value", ["design", "baseline"], "method", sort=False)[shown])
 
 # %% tags=["hide-input"]
 long = results[results.statistic.isin(["bias", "rmse", "coverage"])]
@@ -433,9 +453,10 @@ show.Folded(
 # ### Where the dropout fit falls short
 #
 # Two things can go wrong. The rates may not keep their ratio within an interval: a Weibull hazard
-# climbs steeply in the first one, and uniform follow-up ends ever faster. And `dropout=True` misses
-# those who leave in the last interval. To tell the two apart, we refit the first 400 data sets of
-# the largest cells with a column that marks exactly who dropped out.
+# climbs steeply in the first one, and with uniform censoring times the rate of dropping out rises
+# within each interval. And `dropout=True` misses those who leave in the last interval. To tell the
+# two apart, we refit the first 400 data sets of the largest cells with a column that marks exactly
+# who dropped out.
 
 # %% tags=["hide-input"]
 marked = store.simulated(dropouts.MARKED)
@@ -450,8 +471,8 @@ show.worded(table[["bias", "coverage"]], {"dropout": "dropout=True", "marked": "
 # arm, but it does not rescue the worst cells. Their trouble is the shape of the rates inside an
 # interval, which rounded times cannot show. With 5,000 subjects and `dropout=True`:
 #
-# - When follow-up is uniform and ends earlier in one arm, the fit overcorrects, and covers 82%.
-#   Here the half-interval rule and the random break do better.
+# - When censoring times are uniform and end earlier in one arm, the fit overcorrects, and covers
+#   82%. Here the half-interval rule and the random break do better.
 # - In the other designs it covers 95% to 96% with the exponential baseline, but only 87% to 93%
 #   with the Weibull.
 #
@@ -461,13 +482,22 @@ show.worded(table[["bias", "coverage"]], {"dropout": "dropout=True", "marked": "
 #
 # ## Can `compare` be trusted on one data set?
 #
-# You have one data set, not a thousand, and `pbrepro.compare` must advise you from that one. It
-# measures the *gap* between the dropout fit and cloglog, in the dropout fit's standard errors. From
-# a gap of 0.25 it leads with the question of how the times were recorded. Below that, it says that
-# the answer makes little difference.
-#
-# To test this, we pool the study's single data sets, sort them by their gap, and count how often
-# each fit's interval covers. Two other thresholds are there for comparison.
+# You have one data set, not a thousand. The function `pbrepro.compare` fits that one by several
+# methods, and gives advice in words. It measures the *dropout gap*: the distance between the
+# dropout fit and cloglog, in the dropout fit's standard errors. If the gap is 0.25 or more, the
+# advice starts by asking how the times were recorded. Below that, it says that the answer makes
+# little difference. Here is one trial from our simulation.
+
+# %%
+trial = simulate(np.random.default_rng(0), 2000, beta=0, intervals=5, rates=[0.4, 1.8])
+allowing = pbrepro.fit(trial, ties="cloglog", dropout=True)
+not_allowing = pbrepro.fit(trial, ties="cloglog")
+print(f"The gap is {abs(allowing.coef.x - not_allowing.coef.x) / allowing.se.x:.2f}.")
+print(pbrepro.compare(trial, ties=["marginal", "cloglog"]).advice)
+
+# %% [markdown]
+# To test that threshold, we pool the study's single data sets, sort them by their gap, and count
+# how often each fit's interval covers. Two other thresholds are there for comparison.
 
 # %% tags=["hide-input"]
 counts = results.loc[main.index].assign(sets=lambda t: t.value * (t.replicates - t.failed))
@@ -496,7 +526,8 @@ table.map(lambda v: f"{v:.1f}" if isinstance(v, float) else v)
 # The advice also says that "the choice hardly matters" among some methods, or to "avoid" some. To
 # test those words we run `compare` itself, on 1,050 more data sets: 50 from each design with 5, 20
 # and 80 intervals, 300 subjects, and the exponential baseline. The *right fit* is the dropout fit
-# if there are dropouts, and the marginal if there are none. The table counts data sets.
+# if there are dropouts, and the marginal if there are none. The table counts data sets, and *near*
+# in it means within a quarter of a standard error.
 
 # %% tags=["hide-input"]
 advice = store.simulated(dropouts.ADVICE)
@@ -505,11 +536,11 @@ said = (
     said.pivot_table("sets", "method", "statistic", aggfunc="sum", sort=False).round().astype(int)
 )
 headings = {
-    "hardly": ("“hardly matters”", "said"),
-    "hardly_and_covers": ("“hardly matters”", "and it covers"),
-    "avoid": ("“avoid”", "said"),
-    "avoid_and_covers": ("“avoid”", "but it covers"),
-    "avoid_and_right": ("“avoid”", f"but it is within {SMALL_GAP} of the right fit"),
+    "hardly": ("“hardly matters”", "times advised"),
+    "hardly_and_covers": ("“hardly matters”", "of those, it covered"),
+    "avoid": ("“avoid”", "times advised"),
+    "avoid_and_covers": ("“avoid”", "of those, it covered"),
+    "avoid_and_right": ("“avoid”", "of those, it was near the right fit"),
 }
 show.worded(said[list(headings)].set_axis(pd.MultiIndex.from_tuples(headings.values()), axis=1))
 
@@ -625,7 +656,7 @@ store.figure(
 )
 
 # %% [markdown]
-# The figures below hold for this study: one covariate, five intervals, and up to 5,000 subjects.
+# The numbers below hold for this study: one covariate, five intervals, and up to 5,000 subjects.
 #
 # 1. **Ask: could people leave between the recorded times?** Only the way in which the data were
 #    collected can tell you. Neither fit is safe under both answers: the wrong one covered as little
@@ -640,8 +671,8 @@ store.figure(
 # 5. **If you have the exact times, do not round them.** Even the dropout fit drifted on the
 #    Rotterdam data as the intervals widened.
 #
-# We did not simulate several covariates, strata, a falling hazard, or dropout that depends on the
-# subject's risk in ways that the covariates do not show.
+# We did not simulate several covariates, groups with baselines of their own, a falling hazard, or
+# dropout that depends on the subject's risk in ways that the covariates do not show.
 
 # %% tags=["hide-input"]
 cover = coverage.pivot_table("value", ["at_end", "design", "baseline", "n"], "method") * 100

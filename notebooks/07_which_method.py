@@ -35,7 +35,9 @@ import pandas as pd
 import seaborn as sns
 
 import pbrepro
+from pbrepro import plain
 from pbrepro.inference.advice import LARGE_GAP, SMALL_GAP
+from pbrepro.simulate import group_times
 from pbrepro.studies import reliability, show, which
 from pbrepro.studies.store import Store
 
@@ -48,20 +50,23 @@ warnings.simplefilter("ignore", pbrepro.PbreproWarning)  # we fit methods where 
 #
 # First ask how the times came to tie, since the data cannot tell you.
 #
-# | Your data | Use | Evidence |
-# |---|---|---|
-# | Rounded times; people could leave between them | `ties="cloglog", dropout=True` | Notebook 6 |
-# | Rounded times; the censored outlasted their last interval | `ties="marginal"` | Below |
-# | The same, with fewer than about 50 events | Add `firth=True` | Below |
-# | Truly discrete time; a relative risk | `ties="breslow", variance="prentice"` | Notebook 4 |
-# | Truly discrete time; an odds ratio | `ties="discrete"` | Notebooks 1 and 8 |
-# | Matched case-control sets | `ties="discrete"`, with `strata` | Below |
+# | Your data | Use | Evidence | |---|---|---| | The times were rounded, and people could leave at
+# any moment, as in most registries | `ties="cloglog", dropout=True` | Notebook 6 | | The times
+# were rounded, and everyone censored was seen well at the end of their last interval |
+# `ties="marginal"` | Below | | The same, with fewer than about 50 events | Add `firth=True` |
+# Below | | Events can happen only at set times, such as exam sittings, and you want a ratio of
+# chances | `ties="breslow", variance="prentice"` | Notebook 4 | | The same, but you want a ratio
+# of odds | `ties="discrete"` | Notebooks 1 and 8 | | Each case of a disease was *matched* with one
+# or more people who are free of it | `ties="discrete"`, with `strata` | Below |
+#
+# *Strata* are groups of subjects that share $\beta$, but each have their own baseline and their
+# own risk sets. In a matched study, each case and its matches form one stratum.
 #
 # - **Neither of the first two is a safe default.** Each can fail badly where the other is right. If
 #   you do not know which holds, `compare` shows whether it matters, and if it does, report both.
 # - **Efron's method is fine** when `compare` says that the choice hardly matters.
-# - **PB suits a point estimate** from a small, heavily rounded sample with a strong covariate. Do
-#   not rely on its interval once it warns.
+# - **PB gives a good estimate** from a small, heavily rounded sample with a strong covariate. If
+#   the fit comes with a warning, do not rely on its interval.
 # - **Prentice and Kalbfleisch's variance** is for chances of failing that stay well below 1. It
 #   matters only once about a tenth of a risk set fails at once.
 #
@@ -84,7 +89,7 @@ def simulate(rng):
     x = rng.normal(0, sigma, n)
     lifetime = 1.31 * rng.weibull(1.5, n) * np.exp(-beta * x / 1.5)
     end = np.minimum(1.31 * rng.weibull(1.5, n), 1)
-    lifetime, end = np.ceil(lifetime / tau), np.ceil(end / tau)
+    lifetime, end = group_times(lifetime, tau), group_times(end, tau)
     return pd.DataFrame({"time": np.minimum(lifetime, end), "event": lifetime <= end, "x": x})
 
 
@@ -112,28 +117,44 @@ store.figure(figure, "07_intervals", alt=alt)
 # %% [markdown]
 # Each line is one data set's interval, and the black line is the truth. With the settings as they
 # come, Breslow's and Efron's intervals lie far to its left. PB's are much nearer, but still sit to
-# the left. The marginal's are wider, and centred. Set `tau = 0.01` and all four agree.
+# the left. The marginal's are wider, and centred. Set `tau = 0.01` and they come much closer,
+# although Breslow's still miss too often.
 #
 # ## The full study
 #
 # - **Aim.** Find one method whose 95% intervals cover 93% to 97.5% of the time in every cell, with
 #   an RMSE at most 1.25 times PB's. We fixed this before we ran the study.
-# - **Data.** The 60 cells of notebook 2, eight cells from the other papers' designs, and two with
-#   four covariates. Each has 2,000 data sets.
+# - **Data.** The 60 cells of notebook 2, eight cells from the other papers' designs, and two of
+#   notebook 2's design with four covariates in place of one. Each has 2,000 data sets.
 # - **What is estimated.** The $\beta$ that generated the data; the first, where there are several.
 # - **Methods.** All eight with their defaults, and the marginal likelihood with Firth's penalty.
 #   EM's cost grows with the square of a tie, so it runs only where $n \tau \le 20$, which is 40 of
 #   the 60 cells, and in the other papers' designs where $n \le 400$.
 #
+# We begin with the 60 cells, and count those in which each method meets the two parts of the aim.
+
+# %%
+grid = store.simulated(which.GRID)
+wide = grid.pivot_table("value", ["beta", "sigma_x", "tau", "n"], ["statistic", "method"])
+rmse_ratio = wide.rmse.div(wide.rmse.pb, axis=0)
+tally = pd.DataFrame(
+    {
+        "cells": wide.coverage.count(),
+        "coverage within the aim": ((wide.coverage >= 0.93) & (wide.coverage <= 0.975)).sum(),
+        "lowest coverage": wide.coverage.min(),
+        "RMSE within the aim": (rmse_ratio <= 1.25).sum(),
+        "highest RMSE ratio": rmse_ratio.max(),
+    }
+)
+order = ["breslow", "efron", "random", "discrete", "em", "pb", "cloglog", "marginal", "firth"]
+show.worded(tally.loc[order])
+
+# %% [markdown]
 # In the figure, each dot is one of the 60 cells, and the grey bands are the aim.
 
 # %% tags=["hide-input"]
-grid = store.simulated(which.GRID)
 store.claim(grid.failed == 0)
-wide = grid.pivot_table("value", ["beta", "sigma_x", "tau", "n"], ["statistic", "method"])
-order = ["breslow", "efron", "random", "discrete", "em", "pb", "cloglog", "marginal", "firth"]
 relative_bias = wide.bias.div(wide.index.get_level_values("beta"), axis=0)
-rmse_ratio = wide.rmse.div(wide.rmse.pb, axis=0)
 
 figure, axes = plt.subplots(1, 3, figsize=(10, 4), sharey=True)
 views = {"bias, as a share of β": relative_bias, "RMSE over PB's RMSE": rmse_ratio}
@@ -146,35 +167,26 @@ axes[1].set_xticks([0.5, 1, 2, 4], ["0.5", "1", "2", "4"])
 axes[1].minorticks_off()
 axes[1].axvspan(0.45, 1.25, color="0.9", zorder=0)
 axes[2].axvspan(0.93, 0.975, color="0.9", zorder=0)
-alt = """Bias, relative RMSE and coverage of nine methods in 60 cells. Only the marginal, with or
-    without Firth's penalty, keeps its coverage in every cell."""
+alt = """Bias, relative RMSE and coverage of nine methods in 60 cells. Only cloglog and the
+    marginal, with or without Firth's penalty, keep their coverage in every cell."""
 store.figure(figure, "07_overview", alt=alt)
 
 # %% tags=["hide-input"]
-tally = pd.DataFrame(
-    {
-        "cells": wide.coverage.count(),
-        "coverage within the aim": ((wide.coverage >= 0.93) & (wide.coverage <= 0.975)).sum(),
-        "lowest coverage": wide.coverage.min(),
-        "RMSE within the aim": (rmse_ratio <= 1.25).sum(),
-        "highest RMSE ratio": rmse_ratio.max(),
-    }
-)
-store.claim(tally.loc[["marginal", "firth"], "coverage within the aim"] == 60)
+store.claim(tally.loc[["cloglog", "marginal", "firth"], "coverage within the aim"] == 60)
 store.claim(tally["RMSE within the aim"].firth == 59 > tally["RMSE within the aim"].marginal)
 worst = rmse_ratio.firth.idxmax()
 mcse = grid.pivot_table("mcse", wide.index.names, ["statistic", "method"])
 store.claim(worst == (1.5, 2, 0.2, 50))
 store.claim(wide.rmse.firth[worst] - 1.25 * wide.rmse.pb[worst] < mcse.rmse.firth[worst])
 store.claim(wide.bias.discrete > wide.bias.marginal.clip(lower=0))
-show.worded(tally.loc[order])
 
 # %% [markdown]
 # **No method quite meets the aim.** The marginal likelihood with Firth's penalty comes within one
 # cell. Its coverage is within the aim everywhere. Its RMSE is just over the limit in the hardest
 # cell with $n = 50$, by less than the Monte Carlo error. Without the penalty the coverage is as
-# good, and the RMSE in small samples is worse. `discrete` is too large in every cell, as it should
-# be: it estimates an odds ratio, which lies further from 1 than the hazard ratio.
+# good, and the RMSE in small samples is worse. Cloglog covers too, with a larger RMSE still. The
+# discrete estimate is too large in every cell, as it should be: it estimates an odds ratio, which
+# lies further from 1 than the hazard ratio.
 #
 # ## More data make a biased interval worse
 #
@@ -190,9 +202,10 @@ alt = "Coverage against sample size in 12 settings. It falls with n for all but 
 store.figure(figure, "07_coverage", alt=alt)
 
 # %% [markdown]
-# The bottom right corner is the hardest setting, and it shows a real trade. With 50 or 100 subjects
-# PB has the best RMSE there. Every exact likelihood overshoots in a small sample, and PB's bias
-# toward zero offsets that. In a large sample only its own bias is left.
+# The bottom right corner is the hardest setting. The next figure adds its bias and RMSE, and shows
+# a real trade. With 50 or 100 subjects PB has the best RMSE. In a small sample the marginal
+# estimate overshoots, as Cox's own does, and here PB's bias toward zero offsets that. In a large
+# sample only PB's own bias is left.
 #
 # That advantage is a narrow one. Of the 16 cells with $\tau \ge 0.1$ and $n \le 100$, PB has the
 # best RMSE in 8. It needs a strong covariate, as well as heavy ties and few subjects.
@@ -223,39 +236,43 @@ store.claim(winners[1, 1.5] != "pb")
 # %% [markdown]
 # ## Why PB drifts
 #
-# PB's likelihood is exact given the baseline, but it borrows that baseline from Efron's biased fit.
-# To test whether this is the cause, we refit the hardest setting's data twice. First we give PB the
-# true baseline, which made the data. Then we feed the paper's baseline update back in, again and
-# again, until nothing moves.
+# PB's likelihood is exact given the baseline, but it borrows that baseline from Efron's biased
+# fit. To test whether this is the cause, we refit the hardest setting's data twice. First we give
+# PB the true baseline, which made the data. Then we feed the paper's baseline update back in,
+# again and again, until nothing moves. Here are the results with 1,000 subjects, and then with
+# every sample size.
+
+# %%
+drift = store.simulated(which.DRIFT).replace({"baseline": {"efron": "pb"}})
+large = drift.query("n == 1000").pivot_table("value", "baseline", "statistic")
+show.worded(large[["bias", "sd", "mean_se", "coverage"]])
 
 # %% tags=["hide-input"]
-drift = store.simulated(which.DRIFT)
-named = drift.replace({"baseline": {"efron": "pb"}})
 alt = "PB with three baselines. The true and the fed-back baseline remove its large-sample bias."
-store.figure(three_views(named, "baseline"), "07_baselines", alt=alt)
-large = named.query("n == 1000").pivot_table("value", "baseline", "statistic")
+store.figure(three_views(drift, "baseline"), "07_baselines", alt=alt)
 store.claim(large.bias[["true", "iterated"]].abs() < abs(large.bias["pb"]) / 10)
 store.claim((large.coverage < 0.93) & (large.mean_se < large.sd))
 store.claim(
     abs(large.bias["pb"]) > 2 * large.sd["pb"] and large.mean_se["pb"] > 0.7 * large.sd["pb"]
 )
-show.worded(large[["bias", "sd", "mean_se", "coverage"]].rename_axis(columns="n = 1000"))
+store.claim((large.mean_se / large.sd).between(0.62, 0.86))
 
 # %% [markdown]
 # Either change removes the large-sample bias, so the borrowed baseline is its cause. Cho, Hong and
 # Du say themselves that the score is unbiased with the true baseline. PB's intervals fail mainly
-# because they are off centre. They are also a little short, which is why neither change restores
-# the coverage in full: the paper's standard error is Breslow's, and under such ties it is too
-# small.
+# because they are off centre. They are also too short, by about a sixth to a third, which is why
+# neither change restores the coverage in full: the paper's standard error is Breslow's, and under
+# such ties it is too small.
 #
 # None of this contradicts the paper's theorems. They let $\tau$ shrink like $1/n$, and here it
-# stays fixed. It is evidence against the paper's closing conjecture, that PB stays consistent more
-# widely.
+# stays fixed. The paper closes by suggesting that they might extend to ties that grow without
+# limit. This is evidence that they cannot extend as far as a fixed width.
 #
 # ## The other designs
 #
-# A result from one design can be an accident of that design, so we try the other papers' too. Dark
-# cells are where the intervals fail.
+# A result from one design can be an accident of that design, so we try the other papers' too. In
+# the rows for Nowak's design, $k$ is the number of classes. Dark cells are where the intervals
+# fail.
 
 # %% tags=["hide-input"]
 others = store.simulated(which.OTHERS)
@@ -273,7 +290,8 @@ store.figure(figure, "07_other_designs", alt=alt)
 
 # %% [markdown]
 # The marginal likelihood holds wherever the ties come from grouping a continuous Cox model. PB's
-# coverage falls as low as 3%. Prentice and Kalbfleisch's design is the exception to the marginal's
+# coverage falls as low as 3%, and with Nowak's few classes its estimate is too *large*, so its
+# bias can go either way. Prentice and Kalbfleisch's design is the exception to the marginal's
 # record, as it should be. There time really is discrete, and $\beta$ is a log relative risk, which
 # only Breslow's method estimates.
 
@@ -281,6 +299,8 @@ store.figure(figure, "07_other_designs", alt=alt)
 grouped = covered[~covered.index.str.startswith("Prentice")]
 store.claim(grouped[["marginal", "firth"]].stack().between(0.93, 0.975))
 store.claim(round(100 * covered.pb.min()) == 3)
+pb_bias = others.query("method == 'pb' and statistic == 'bias'").set_index("design").value
+store.claim(pb_bias[["Nowak: normal, k = 2", "Nowak: exponential, k = 5"]] > 0.2)
 relative_risk = covered.loc["Prentice: normal, n = 1000"].dropna()
 store.claim(relative_risk.breslow > 0.95 and relative_risk.drop("breslow").max() < 0.9)
 rows = others[others.statistic.isin(["bias", "rmse", "coverage"])]
@@ -289,9 +309,10 @@ show.Folded("Bias, RMSE and coverage", show.pivot(rows, ["design", "statistic"],
 # %% [markdown]
 # ## Can one data set tell you?
 #
-# With your own data you cannot see the bias, since you do not know the truth. You can see the
-# *gap*: how many standard errors lie between a method's estimate and the marginal's. Here it is for
-# the last data set of the live simulation.
+# With your own data you cannot see the bias, since you do not know the truth. You can see how many
+# standard errors lie between a method's estimate and the marginal's. We call that the method's
+# *gap*. It is like the dropout gap of notebook 6, but between other fits. Here it is for the last
+# data set of the live simulation.
 
 # %%
 fits = {ties: pbrepro.fit(data, ties=ties) for ties in found}
@@ -302,22 +323,18 @@ pd.DataFrame({"estimate": estimates, "gap": gap}).T
 # %% [markdown]
 # `compare` calls a gap small if it is under 0.25, and large if it is 1 or more. To test those
 # thresholds, we draw 1,000 new data sets in each of the 60 cells, and sort the *single data sets*
-# by their gap. The table gives the coverage within each class, and in brackets its share of the
-# data sets.
+# by their gap. For each method, the stored results hold the share of the data sets in each class,
+# and the share that are in it and miss the truth. The table gives the coverage within each class,
+# and in brackets its share of the data sets.
 
-# %% tags=["hide-input"]
+# %%
 single = store.simulated(reliability.GRID)
-pooled = single.pivot_table("value", "method", "statistic").loc[
-    ["breslow", "efron", "pb", "cloglog"]
-]
-classes = {
-    "small": f"gap under {SMALL_GAP}",
-    "middling": "between",
-    "large": f"gap of {LARGE_GAP:g} or more",
-}
-by_gap = pd.DataFrame({c: 1 - pooled[f"{c}_and_misses"] / pooled[c] for c in classes})
-shown = by_gap.map("{:.0%}".format) + pooled[list(classes)].map(" ({:.0%})".format)
-show.worded(shown.mask(pooled[list(classes)] < 0.001, "hardly ever"), classes)
+pooled = single.pivot_table("value", "method", "statistic").drop(["marginal", "firth"])
+classes = {"small": "gap under 0.25", "middling": "between", "large": "gap of 1 or more"}
+share = pooled[list(classes)]
+by_gap = pd.DataFrame({c: 1 - pooled[f"{c}_and_misses"] / share[c] for c in classes})
+text = by_gap.map("{:.0%}".format) + share.map(" ({:.0%})".format)
+show.worded(text.mask(share < 0.001, "hardly ever"), classes)
 
 # %% [markdown]
 # With a small gap, each of these methods covers 94% or 95% of the time. In between, coverage slips
@@ -332,7 +349,18 @@ show.worded(shown.mask(pooled[list(classes)] < 0.001, "hardly ever"), classes)
 #
 # A user who calls `fit` sees only one method. So a PB or cloglog fit evaluates the marginal
 # likelihood once, at its own estimate. One step of Newton's method from there, the score over the
-# information, says about how large the gap is. The fit raises a `MethodWarning` if that step is
+# information, says about how large the gap is. Let us take that step from PB's estimate.
+# `loglik_at` is the marginal log-likelihood, which we differentiate numerically, as in notebook 1.
+
+# %%
+loglik, start = fits["marginal"].loglik_at, fits["pb"].coef.x
+score = plain.derivative(loglik, start).item()
+information = plain.information(loglik, start).item()
+step, se = score / information, information**-0.5
+print(f"The step is {abs(step) / se:.2f} standard errors, and the gap was {gap['PB']:.2f}.")
+
+# %% [markdown]
+# The fit raises a `MethodWarning` if that step is
 # over half a standard error, if PB's standard error is under 0.85 of the marginal's, or if most
 # risk sets hold five subjects or fewer. The warning stays in the fit's notes.
 
@@ -342,11 +370,11 @@ print(*fits["pb"].notes or ["This PB fit has no warning."])
 # %% [markdown]
 # A warning can be wrong in two ways. It can stay silent when the interval misses the truth. Even a
 # perfect method misses 5% of the time, so we ask that at most 9% of fits both miss and are silent.
-# It can also cry wolf, so we ask that at most 5% warn when ties are light ($\tau = 0.01$).
+# It can also warn for nothing, so we ask that at most 5% warn when ties are light ($\tau = 0.01$).
 #
-# We measure both in all the designs above, in four cells of notebook 6, and in *matched sets*. In
-# such a study each case of a disease is set beside one or more controls, and each set is a risk set
-# of its own. Each dot is a cell.
+# We measure both in all the designs above, in four cells of notebook 6, and in matched sets of 2
+# to 30 subjects. Each dot is a cell, and the table after the figure gives the highest shares in
+# each family of designs.
 
 # %% tags=["hide-input"]
 elsewhere = store.simulated(reliability.OTHERS)
@@ -366,7 +394,7 @@ for ax, method in zip(axes, ["pb", "cloglog"], strict=True):
     label = "designs in which the marginal is wrong too"
     ax.plot(shared.misses, shared.misses_unwarned, "x", color="black", label=label)
     ax.plot(own.misses, own.misses_unwarned, ls="", ms=4, **show.look(method))
-    ax.axhline(0.09, color="0.5", linewidth=0.8)
+    ax.axhline(0.09, color="0.5", linewidth=0.8, label="the limit of 9%")
     ax.set(title=show.words(method), xlabel="share of fits that miss the truth")
 axes[0].set_ylabel("share that miss and do not warn")
 show.legend(figure)
@@ -393,13 +421,13 @@ show.worded(
 )
 
 # %% [markdown]
-# **Wherever the marginal likelihood is right, the first aim is met.** PB misses the truth in up to
-# 97% of a cell's data sets, and cloglog in up to 95% of those with matched pairs. Yet in no such
-# cell do more than about 7% of the fits miss without a warning. In matched sets the marginal is the
-# same as `discrete`, since each set has one case, and it covers 94% to 97%.
+# **Wherever the marginal likelihood is right, few fits miss in silence.** PB misses the truth in
+# up to 97% of a cell's data sets, and cloglog in up to 95% of those with matched pairs. Yet in no
+# such cell do more than about 7% of the fits miss without a warning. In matched sets the marginal
+# is the same as `discrete`, since each set has one case, and it covers 94% to 97%.
 #
-# **The second aim is met in all cells but one.** With light ties PB warns in under 3% of the fits.
-# Cloglog warns in 7% in the cell with the strongest covariate and only 50 subjects.
+# **Needless warnings stay under 5% in all cells but one.** With light ties PB warns in under 3% of
+# the fits. Cloglog warns in 7% in the cell with the strongest covariate and only 50 subjects.
 #
 # **The warning cannot see a fault that the marginal shares.** With dropouts, up to 29% of PB's fits
 # and 56% of cloglog's miss in silence, and in Prentice and Kalbfleisch's larger design 18% do. A
@@ -407,6 +435,7 @@ show.worded(
 # recorded.
 
 # %% tags=["hide-input"]
+store.claim([SMALL_GAP == 0.25, LARGE_GAP == 1])
 store.claim(by_gap.small.between(0.935, 0.955) & by_gap.middling.between(0.86, 0.92))
 store.claim(by_gap.large.drop("cloglog") < 0.52)
 gain = single.query("statistic == 'gain'")

@@ -43,16 +43,6 @@ points = {f"band_x{x}_t{t}": f"x = {x}, time {t}" for x in (0, 1) for t in (1, 3
 truths = {"grouped": "grouped Cox", "logistic": "logistic", "dropouts": "Cox with dropouts"}
 show.theme(words=points | truths | {"truth": "data", "naive": "ignoring families"})
 
-
-def by_cell(results, statistic):
-    rows = results[results.statistic == statistic]
-    return show.pivot(rows, ["truth", "method"], ["beta", "n"]).sort_index(axis=1)
-
-
-def percent(table):
-    return show.worded(table.map("{:.1%}".format))
-
-
 # %% [markdown]
 # ## A test of proportional hazards
 #
@@ -64,10 +54,11 @@ def percent(table):
 # where $g$ is any rising function of time, and ask whether $\delta = 0$.
 #
 # We need not fit this larger model. The log-likelihood is a sum over the event times, so its score
-# and information are sums too. Write $U_j$ and $I_j$ for the share of time $j$, at the estimate of
-# $\beta$. A positive $U_j$ says that this time, taken alone, would like a larger $\beta$. The $U_j$
-# add up to zero, since that is what defines the estimate. Here they are for the leukaemia trial of
-# Gehan, under the marginal likelihood.
+# and information are sums too. Write $U_j$ and $I_j$ for the terms that event time $j$
+# contributes, at the estimate of $\beta$. A positive $U_j$ says that this time, taken alone, would
+# like a larger $\beta$. The $U_j$ add up to zero, since that is what defines the estimate. Here
+# they are under the marginal likelihood, for Gehan's trial. It gave 42 patients with leukaemia
+# either a placebo or the drug 6-mercaptopurine, and counted the weeks until they relapsed.
 
 # %%
 gehan = pbrepro.datasets.load("gehan")
@@ -77,7 +68,7 @@ factors = [plain.log_likelihood([risk_set], "marginal") for risk_set in sets]
 U = np.array([plain.derivative(factor, estimate).item() for factor in factors])
 info = np.array([plain.information(factor, estimate).item() for factor in factors])
 g = np.array([risk_set.time for risk_set in sets])
-pd.DataFrame({"score": U, "information": info}, pd.Index(g, name="week")).T.round(2)
+pd.DataFrame({"score": U, "information": info}, pd.Index(g.astype(int), name="week"))
 
 # %% [markdown]
 # If the coefficient drifted upward, the $U_j$ would be negative early and positive late. The score
@@ -87,9 +78,11 @@ pd.DataFrame({"score": U, "information": info}, pd.Index(g, name="week")).T.roun
 # $$T = \frac{\left(\sum_j g_j U_j\right)^2}
 # {\sum_j g_j^2 I_j - \left(\sum_j g_j I_j\right)^2 / \sum_j I_j},$$
 #
-# is the *score test* of Grambsch and Therneau (1994). If the model is true, $T$ has about a
-# chi-squared distribution with one degree of freedom, so it exceeds 3.84 one time in twenty. We
-# take $g(t) = t$, which the package calls `"identity"`.
+# is the *score test* of Grambsch and Therneau (1994). If the model is true, $T$ behaves about like
+# the square of a standard normal number, so it exceeds $1.96^2 = 3.84$ one time in twenty. That is
+# called a *chi-squared* distribution with one *degree of freedom*. A test of several coefficients
+# at once has a degree of freedom for each. We take $g(t) = t$, which the package calls
+# `"identity"`.
 
 # %%
 T = (g @ U) ** 2 / (g**2 @ info - (g @ info) ** 2 / info.sum())
@@ -103,16 +96,17 @@ assert abs(T - test.statistic["global"]) < 1e-4
 assert test.p["global"] > 0.5
 
 # %% [markdown]
-# There is no sign of a drift in this trial. The package's default $g$ is one less the Kaplan-Meier
-# curve, the usual estimate of the share who have failed by then. It keeps a few very late events
-# from deciding the test.
+# There is no sign of a drift in this trial. The package's default $g(t)$ is an estimate of the
+# share who have failed by time $t$: 1 minus the *Kaplan-Meier* survival curve. That choice keeps a
+# few very late events from deciding the test.
 #
 # ## Why the likelihood matters
 #
 # The test assumes that each $U_j$ has mean zero when the model is true. Efron's does not. His
 # approximation pulls the estimate toward zero, and it pulls hardest at the times when the largest
-# share of the risk set fails. With a strong covariate those are the early times, before the frail
-# have gone. So Efron's $U_j$ are negative early and positive late, which looks just like a drift.
+# share of the risk set fails. With a strong covariate those are the early times, before those at
+# high risk have gone. So Efron's $U_j$ are negative early and positive late, which looks just like
+# a drift.
 #
 # Let us watch it happen. We draw lifetimes interval by interval, with the hazard
 # $0.6 \, e^{\beta x}$ for a standard normal $x$. Those who outlast the last interval are censored
@@ -163,8 +157,21 @@ store.figure(figure, "08_p_values", alt=alt)
 #   model of `ties="discrete"`, so its test is one of proportional odds.
 # - **Cox with dropouts** adds people who leave at any moment, at the rate $0.25 \, e^{x / 2}$, as
 #   in [notebook 6](06_dropouts.ipynb). We also test these by the marginal, which ignores that.
+#
+# The function `by_cell` lays out one stored statistic, and `percent` formats it. Here is how often
+# each test rejects.
 
-# %% tags=["hide-input"]
+
+# %%
+def by_cell(results, statistic, columns=("beta", "n")):
+    rows = results[results.statistic == statistic]
+    return rows.pivot_table("value", ["truth", "method"], [*columns], sort=False).sort_index(axis=1)
+
+
+def percent(table):
+    return show.worded(table.map("{:.1%}".format).rename(columns=str))
+
+
 level = store.simulated(checks.LEVEL)
 rejects = by_cell(level, "rejects")
 percent(rejects)
@@ -183,16 +190,16 @@ many = pbrepro.fit(checks.FiveIntervals(n=20_000).sample(), formula="x", ties="e
 by_time = many.residuals("schoenfeld").x.groupby("time").sum()  # these are Efron's U_j
 store.claim(by_time.iloc[0] < 0 < by_time.iloc[1:].min())
 efron = rejects.loc["grouped", "efron"]
-store.claim((efron["0.5"] < 0.07).all() and efron["1.5"][200] > 0.5 and efron["1.5"][1000] > 0.99)
-store.claim(0.4 < rejects.loc["dropouts", "marginal"]["1.5"][1000] < 0.5)
+store.claim((efron[0.5] < 0.07).all() and efron[1.5][200] > 0.5 and efron[1.5][1000] > 0.99)
+store.claim(0.4 < rejects.loc["dropouts", "marginal"][1.5][1000] < 0.5)
 
 # %% [markdown]
 # A test must also find a drift that is there. Its *power* is how often it does. Here $n = 1000$,
 # and the coefficient starts at 1.5 and falls or rises by 0.2 with each interval. There are 500 data
 # sets in each cell.
 
-# %% tags=["hide-input"]
-power = show.pivot(store.simulated(checks.POWER), ["truth", "method"], ["trend"])
+# %%
+power = by_cell(store.simulated(checks.POWER), "rejects", ["trend"])
 percent(power.set_axis(["falling", "rising"], axis=1))
 
 # %% [markdown]
@@ -212,11 +219,12 @@ store.claim(rising["grouped", "efron"] > 0.99 and 0.12 < falling["grouped", "efr
 # %% [markdown]
 # ## Residuals, and subjects in clusters
 #
-# The score can also be shared out among the subjects. Subject $i$'s share $W_i$ is its *score
-# residual*. It is how much the score would rise if we had one more subject just like this one. Over
-# the information $I$, it becomes the subject's pull on the estimate, which is called *dfbeta*:
+# The score can also be shared out among the subjects. Subject $i$'s share $s_i$ is its *score
+# residual*. It is how much the score would rise if we had one more subject just like this one.
+# Over the information $I$, it becomes the subject's pull on the estimate, which is called
+# *dfbeta*:
 #
-# $$\hat\beta - \hat\beta_{\text{without } i} \approx W_i / I.$$
+# $$\hat\beta - \hat\beta_{\text{without } i} \approx s_i / I.$$
 #
 # We can check that by really leaving some subjects out.
 
@@ -232,7 +240,7 @@ pd.DataFrame({"dfbeta": dfbeta[some], "left out": estimate - refits}).rename_axi
 # same way, so we add them up before we square them:
 #
 # $$\operatorname{var}(\hat\beta) = \sum_{\text{clusters}}
-# \Big( \sum_{i \text{ in the cluster}} W_i / I \Big)^2.$$
+# \Big( \sum_{i \text{ in the cluster}} s_i / I \Big)^2.$$
 #
 # This is the sandwich of [notebook 4](04_discrete_variance.ipynb), with the data's own spread as
 # its filling (Lin and Wei, 1989). To see it work, we enter every patient twice, and call the two
@@ -250,17 +258,21 @@ print(f"The sandwich by hand: {by_hand:.3f}. With cluster=: {clustered.se.item()
 # Ignoring the copies shrinks the standard error by a factor of $\sqrt 2$. The sandwich undoes that,
 # and gives about what the single copy gave.
 #
-# In the stored study, subjects come in families of four. Within a family, both the covariates and
-# the lifetimes are correlated, at 0.6 on a normal scale, and each subject's own model still holds.
-# The table gives the coverage of the 95% interval from the sandwich.
+# In the stored study, subjects come in families of four. Within a family, the covariates and the
+# lifetimes are both made from normal variables with a correlation of 0.6, in such a way that each
+# subject's own model still holds. So 200 subjects are 50 families, and 1,000 are 250. The table
+# gives the coverage of the 95% interval, first from the sandwich and then if we ignore the
+# families.
+
+# %%
+families = store.simulated(checks.CLUSTERS)
+sandwich, ignoring = by_cell(families, "clustered"), by_cell(families, "naive")
+percent(pd.concat({"sandwich": sandwich, "naive": ignoring}, axis=1))
 
 # %% tags=["hide-input"]
 assert np.allclose(dfbeta[some], estimate - refits, atol=0.03)
 assert np.isclose(by_hand, clustered.se.item())
 assert abs(by_hand / fit.se.item() - 1) < 0.1
-families = store.simulated(checks.CLUSTERS)
-sandwich, ignoring = by_cell(families, "clustered"), by_cell(families, "naive")
-percent(sandwich)
 
 # %% [markdown]
 # Where the likelihood fits the data and there are 250 families, the sandwich covers 93% to 96%.
@@ -274,7 +286,7 @@ few, many = (sandwich.loc[RIGHT].xs(size, axis=1, level="n").to_numpy() for size
 store.claim((many >= 0.93) & (many < 0.965) & (few >= 0.91) & (few < 0.945))
 store.claim((few < 0.93).sum() == 4)
 store.claim((ignoring.loc[RIGHT] > 0.825) & (ignoring.loc[RIGHT] < 0.905))
-store.claim(sandwich.loc["grouped", "efron"]["1.5"] < 0.1)
+store.claim(sandwich.loc["grouped", "efron"][1.5] < 0.1)
 
 # %% [markdown]
 # ## Bands round a survival curve
@@ -286,14 +298,54 @@ store.claim(sandwich.loc["grouped", "efron"]["1.5"] < 0.1)
 # $$\operatorname{var}(H) = \sum_j (r \lambda_j)^2 \, v_j +
 # \Big( \sum_j r \lambda_j (x - \bar x_j) \Big)^2 \operatorname{var}(\hat\beta).$$
 #
-# Here $v_j$ is the variance of $\log \lambda_j$, which is one over the curvature of that interval's
-# own likelihood. It is about $1/d$ when few fail. And $\bar x_j$ is a weighted mean of the risk
-# set's covariates: the further a subject is from it, the more an error in $\beta$ matters. We put
-# the interval round $\log H$, so that the band stays between 0 and 1.
+# The first part is from the jumps: $v_j$ is the variance of $\log \lambda_j$, which is about $1/d$
+# when few fail. The second is from $\beta$. In it, $\bar x_j$ is a weighted mean of the risk set's
+# covariates, and the further a subject is from that, the more an error in $\beta$ matters.
+#
+# Both come from the chance of what happened at time $j$, which is cloglog's factor in notebook 1.
+# Take its logarithm as a function of $\log \lambda_j$ and $\beta$. Its information is then a
+# two-by-two table $J$, and $v_j = 1 / J_{11}$ and $\bar x_j = J_{12} / J_{11}$.
+
+
+# %%
+def jump(risk_set):
+    def loglik(at):  # log λ, and then β
+        return np.log(plain.grouped(risk_set.r(at[1]), risk_set.failed, np.exp(at[0])))
+
+    hazard = plain.grouped_hazard(risk_set.r(estimate), risk_set.failed)
+    J = plain.information(loglik, [np.log(hazard), estimate.item()])
+    return hazard, 1 / J[0, 0], J[0, 1] / J[0, 0]
+
+
+# %% [markdown]
+# We put the interval round $\log H$, whose standard error is that of $H$ divided by $H$. That
+# keeps the limits for survival between 0 and 1. Drawn at every time, they make a *band*. Here they
+# are for a treated patient at 15 weeks.
+
+# %%
+hazards, v, x_bar = np.transpose([jump(risk_set) for risk_set in sets if risk_set.time <= 15])
+own_jumps = np.exp(estimate) * hazards  # x is 1
+H = own_jumps.sum()
+variance = own_jumps**2 @ v + (own_jumps @ (1 - x_bar)) ** 2 * fit.se.item() ** 2
+stretch = np.exp(1.96 * np.sqrt(variance) / H)
+limits = np.exp([-H, -H * stretch, -H / stretch])
+print("By hand: survival {:.3f}, from {:.3f} to {:.3f}".format(*limits))
+
+# %% [markdown]
+# The package's last row is the same.
 
 # %%
 arms = pd.DataFrame({"treated": [0, 1]}, pd.Index(["placebo", "6-mercaptopurine"], name="arm"))
-fit.survival_bands(arms, times=[5, 15])
+package = fit.survival_bands(arms, times=[5, 15])
+package
+
+# %% tags=["hide-input"]
+assert np.allclose(limits, package[["survival", "lower", "upper"]].iloc[-1], atol=1e-4)
+figure = fit.plot_survival(arms)
+figure.axes[0].set_xlabel("weeks")
+alt = """Survival curves with bands for Gehan's two arms. The placebo's falls nearly to zero,
+    and the drug's stays well above it."""
+store.figure(figure, "08_curves", alt=alt)
 
 # %% [markdown]
 # The bands are *pointwise*: each covers its own time with chance 95%, and not the whole curve at
@@ -337,9 +389,9 @@ store.claim(bands.query("beta == 0.5").value.sort_index()["dropouts", "marginal"
 #   the bands go wrong along with the estimate.
 # - The sandwich needs many clusters. With 50 of them, its intervals are a little too short.
 #
-# These studies have one normal covariate and no strata. They do not try the bands on clustered
-# data, where the part of their variance that comes from the jumps ignores the clusters.
-# [Tests, checks and curves](../docs/checking.md) is the reference for the calls.
+# These studies have one normal covariate, and one baseline for everybody. They do not try the
+# bands on clustered data, where the part of their variance that comes from the jumps ignores the
+# clusters. [Tests, checks and curves](../docs/checking.md) is the reference for the calls.
 
 # %% [markdown]
 # ## Exercises
@@ -363,7 +415,7 @@ store.claim(bands.query("beta == 0.5").value.sort_index()["dropouts", "marginal"
 # </details>
 #
 # **2.** Show from the formula that $T$ does not change if we add a constant to $g$, or multiply it
-# by one. Then check it in numbers.
+# by a constant. Then check it in numbers.
 #
 # <details><summary>Solution</summary>
 #

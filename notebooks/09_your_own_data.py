@@ -11,8 +11,8 @@
 # %% [markdown]
 # # 9. Your own data
 #
-# This notebook is one whole analysis, from a file to a sentence for the methods section. It is also
-# a template: copy it, change the next cell, and run it all.
+# This notebook is one whole analysis, from a file to the words for a methods section. It is also a
+# template: copy it, change the next cell, and run it all.
 #
 # As it stands, it studies deaths after surgery for breast cancer in the Rotterdam tumour bank. The
 # times were recorded in days. We round them up to whole years, as a registry might have done before
@@ -21,7 +21,13 @@
 # **You will learn** to compare the methods, choose one, check the model, test its terms, plot its
 # curves and report it. **It takes** about 20 minutes.
 #
-# To run it on your file without opening it:
+# Three of the settings are for data that need them. `strata` names a column whose groups, such as
+# hospitals, each get a baseline of their own. `entry` names the time at which each subject came
+# under observation, if that was not time 0. `counts` names the number of identical subjects that
+# each row stands for.
+#
+# The tool papermill runs a notebook with other settings, so you can run this one on your file
+# without opening it:
 #
 # ```sh
 # papermill notebooks/09_your_own_data.ipynb mine.ipynb -p file trial.xlsx \
@@ -30,8 +36,8 @@
 
 # %% tags=["parameters"]
 file = None  # CSV, xlsx, Parquet, Stata, SAS or SPSS
-time = "time"
-event = "status"
+time = "time"  # the column that holds the times
+event = "status"  # the column that says who had the event
 formula = "age + np.log1p(nodes) + size + chemo + year"
 event_value = None  # what marks an event, if not 1, true or yes
 strata = None
@@ -52,6 +58,7 @@ from pbrepro.studies.store import Store
 
 show.theme()
 pd.set_option("display.float_format", "{:z.4g}".format)
+EXAMPLE = "time", "status", "age + np.log1p(nodes) + size + chemo + year"
 
 
 def draw(figure, name, alt):
@@ -69,14 +76,17 @@ def draw(figure, name, alt):
 # message if the file leaves a real doubt. Each row is a subject. The `formula` lists the
 # covariates: here age, the number of cancerous lymph nodes on a log scale, the tumour's size in
 # three classes, chemotherapy, and the year of surgery. A text column such as `size` becomes a set
-# of 0/1 columns, each of which compares one class with the first. [Formulas](../docs/formulas.md)
-# has the rules.
+# of 0/1 columns, each of which compares one class with the first, and is named like
+# `size[T.20-50]`. Write `C(arm)` to do the same with a column of numbers.
+# [Formulas](../docs/formulas.md) has the rules.
 
 # %%
 if file is None:
     data = pbrepro.datasets.load("rotterdam")
     data = data.assign(time=np.ceil(data.dtime / 365.25), status=data.death)
     data["size"] = pd.Categorical(data["size"], ["<=20", "20-50", ">50"])
+    if dropout is None:
+        dropout = True  # step 3 says why
 else:
     data = pbrepro.read_table(file)
 data.head()
@@ -95,12 +105,20 @@ comparison = pbrepro.compare(data, **model)
 comparison
 
 # %% [markdown]
+# The first two tables hold the coefficients and their standard errors. The methods go by the names
+# that `ties` takes, and `dropout` is the dropout fit. Two more measures come from
+# [notebook 2](02_poisson_binomial.ipynb). The sum of squared hazards is near zero when ties are
+# light, and a discrepancy is the largest relative gap between a method's hazard ratios and PB's.
+#
 # In the plot, each panel is one coefficient, with each method's estimate and 95% interval. Where
-# the markers line up, the choice makes no difference. Here they line up except for `year`, where
+# the markers line up, the choice makes no difference. For the nodes, Breslow's estimate is a
+# little low and the discrete one a little high, as usual. The larger split is for `year`, where
 # the dropout fit and the random break stand apart. Women who had surgery late were followed for
 # less time, so `year` decides who is censored, and it matters what we assume about the censored.
+#
+# The helper `draw` only shows a figure, with a description for readers who cannot see it.
 
-# %% tags=["hide-input"]
+# %%
 alt = "Each method's estimate and 95% interval, with one panel for each coefficient."
 draw(comparison.plot(), "09_methods", alt)
 
@@ -113,21 +131,25 @@ draw(comparison.plot(), "09_methods", alt)
 # seen at some time during year 8, the answer is yes, and we use the dropout fit of
 # [notebook 6](06_dropouts.ipynb).
 #
-# In the Rotterdam data follow-up could end on any day, and we rounded that day up, so the answer is
-# yes. For your own data, give the answer as `dropout` in the first cell. Without one, the notebook
-# takes it to be no.
+# In the Rotterdam data follow-up could end on any day, and we rounded that day up, so the answer
+# is yes. For your own data, give the answer as `dropout` in the first cell. Without one, the
+# notebook goes on as if it were no, and reminds you that this is a guess.
 
 # %%
-answer = file is None if dropout is None else dropout
-choice = {"ties": "cloglog", "dropout": answer} if answer else {"ties": ties, "firth": firth}
+if dropout is None:
+    print("You have not set `dropout`. This fit assumes that nobody left between the times.")
+choice = {"ties": "cloglog", "dropout": dropout} if dropout else {"ties": ties, "firth": firth}
 fit = pbrepro.fit(data, **model, **choice)
 fit
 
 # %% [markdown]
-# `coef` is the log hazard ratio for one more unit of the covariate, and `se` is its standard error.
-# `z` is their ratio, and `p` is the chance of a `z` so far from zero if the covariate had no
-# effect. The last two columns are the 95% interval of the hazard ratio. The two tests below the
-# table ask whether all the coefficients could be zero.
+# "Grouped-data maximum likelihood" is cloglog's full name. `coef` is the log hazard ratio for one
+# more unit of the covariate, and `se` is its standard error. `z` is their ratio, and `p` is the
+# chance of a `z` so far from zero if the covariate had no effect. The last two columns are the 95%
+# interval of the hazard ratio. The two tests below the table ask whether all the coefficients
+# could be zero. Wald's test uses the estimates and their standard errors, and the likelihood ratio
+# test uses the fall in the log-likelihood. `df`, the degrees of freedom, counts the coefficients
+# that are tested.
 #
 # ## 4. Check the model
 #
@@ -141,12 +163,12 @@ proportional
 
 # %% [markdown]
 # A test says whether there is a drift, and the plot says how large it is. Each point is the hazard
-# ratio in one period, and the dashed line is the one overall ratio that the model reports. In the
-# Rotterdam data the test rejects most clearly for age, whose hazard ratio rises with time, and for
-# the nodes, whose ratio falls. Each overall ratio is then an average over the follow-up, and the
-# report should say so.
+# ratio in one period. Its upright bar is a 95% interval, and its level bar spans the period. The
+# dashed line is the one overall ratio that the model reports. In the Rotterdam data the test
+# rejects most clearly for age, whose hazard ratio rises with time, and for the nodes, whose ratio
+# falls. Each overall ratio is then an average over the follow-up, and the report should say so.
 
-# %% tags=["hide-input"]
+# %%
 alt = "Each coefficient's hazard ratio in up to six periods, beside its overall value."
 draw(fit.plot_hazard_ratios(), "09_hazard_ratios", alt)
 
@@ -196,34 +218,44 @@ used = data.loc[influence.index, list(fit.columns)]
 ranked = fit.predict_risk(used).sort_values(kind="stable").index
 subjects = used.loc[ranked[[len(used) // 10, 9 * len(used) // 10]]]
 subjects.index = ["low risk", "high risk"]
+subjects = subjects.drop(columns=[time, event])
 subjects
 
-# %% tags=["hide-input"]
+# %%
 alt = "Survival curves with 95% bands, for a subject at low risk and one at high risk."
 draw(fit.plot_survival(subjects), "09_survival", alt)
 
 # %% [markdown]
 # ## 7. Report it
 #
-# Name the tie method in full, since "exact" means [different things in different
-# software](../docs/other-software.md), and say what you assumed about the censored. The folded cell
-# writes a sentence for the methods section from the fit.
+# Name the tie method in full, since "exact" means
+# [different things in different software](../docs/other-software.md), and say what you assumed
+# about the censored. The folded cell writes a few sentences for the methods section from the fit.
 
 # %% tags=["hide-input"]
 penalty = " with Firth's penalty" if fit.firth else ""
-censored = "at an unknown moment inside" if answer else "at the end of"
+link = " (complementary log-log)" if fit.method.name == "cloglog" else ""
+censored = "at an unknown moment inside" if dropout else "at the end of"
+p_value = proportional.p["global"]
+averages = ", so the ratios are averages over the follow-up" if p_value < 0.05 else ""
+if dropout is None:
+    print("Set `dropout` before you use these sentences: what they say of it is a guess.\n")
 print(
     f"We fitted a Cox model to {fit.n:,} rows with {fit.events:,} events at",
     f"{len(fit.baseline):,} distinct times.",
-    f"\nTied times were handled by {fit.method.title}{penalty}",
-    f"(pbrepro),\ntaking censored subjects to have left {censored} their last interval.",
-    "\nIntervals are from the profile likelihood. A score test of proportional hazards\ngave",
-    f"p = {proportional.p['global']:.2g}.",
+    f"\nTied times were handled in pbrepro by {fit.method.title}{link}{penalty},",
+    f"\ntaking censored subjects to have left {censored} their last interval.",
+    "\nIntervals are from the profile likelihood. A score test of proportional hazards",
+    f"\ngave p = {p_value:.2g}{averages}.",
 )
-if file is None:
+# The text describes the analysis as it comes, so only that one is held to it.
+as_it_comes = (file, strata, entry, counts, dropout) == (None, None, None, None, True)
+if as_it_comes and (time, event, formula) == EXAMPLE:
     apart = comparison.coef.sub(fit.coef, axis=0).div(fit.se, axis=0).abs()
     assert apart.marginal.year > 0.9 > 0.4 > apart.marginal.drop("year").max()
     assert apart.random.year < 0.4
+    nodes = comparison.coef.loc["np.log1p(nodes)"]
+    assert (nodes.idxmin(), nodes.idxmax()) == ("breslow", "discrete")
     assert set(proportional.index[proportional.p < 0.01]) == {"age", "np.log1p(nodes)", "global"}
     drift = fit.residuals("schoenfeld").reset_index().corr().time
     assert drift["age"] > 0 > drift["np.log1p(nodes)"]

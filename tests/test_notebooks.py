@@ -64,13 +64,24 @@ def test_every_figure_has_alt_text(source):
     assert min(len(alt.split()) for alt in alts) >= 5, "Show it with store.figure(..., alt=...)"
 
 
-def test_the_template_takes_a_file(tmp_path, gehan):
-    gehan.rename(columns={"time": "Weeks (n)"}).to_excel(file := tmp_path / "d.xlsx", index=False)
-    options = {"file": file, "time": "Weeks (n)", "event": "event", "formula": "treated"}
+def template_output(folder, **options):
     command = [sys.executable, "-m", "papermill", SOURCES[-1].with_suffix(".ipynb"), "mine.ipynb"]
     command += [word for option in options.items() for word in ("-p", *option)]
-    subprocess.run(command, cwd=tmp_path, check=True)
-    assert "-1.5982" in (tmp_path / "mine.ipynb").read_text("utf-8")
+    subprocess.run(command, cwd=folder, check=True)
+    return str([cell.get("outputs") for cell in nbformat.read(folder / "mine.ipynb", 4).cells])
+
+
+def test_the_template_takes_a_file(tmp_path, gehan):
+    gehan.rename(columns={"time": "Weeks (n)"}).to_excel(file := tmp_path / "d.xlsx", index=False)
+    shown = template_output(tmp_path, file=file, time="Weeks (n)", event="event", formula="treated")
+    assert "-1.5982" in shown
+    assert "You have not set `dropout`" in shown
+
+
+def test_the_template_takes_another_analysis_of_its_own_data(tmp_path):
+    shown = template_output(tmp_path, dropout="False", formula="age + chemo")
+    assert "left at the end of their last interval" in shown
+    assert "You have not set `dropout`" not in shown
 
 
 def test_the_scorecard_and_its_pages_are_up_to_date():
