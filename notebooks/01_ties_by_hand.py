@@ -233,10 +233,12 @@ beside(
 # is how the factor changes with $\beta$.
 #
 # Efron's middle treats both orders as equally likely. But A has twice B's risk score, so we might
-# give A two chances in three of having been first. The second denominator then averages
-# $\frac{2}{3} \cdot 6 + \frac{1}{3} \cdot 7 = \frac{19}{3}$. This is the **EM** method, named for
-# the two steps that it repeats: take an *expectation* over the orders, then *maximise*. It has an
-# equation for $\beta$ but no factor of its own, and [notebook 3](03_em_algorithm.ipynb) builds it.
+# give A two chances in three of having been first. (That compares A with B alone. The two orders
+# above, which count the survivors too, give A a chance of 7 in 13.) The second denominator then
+# averages $\frac{2}{3} \cdot 6 + \frac{1}{3} \cdot 7 = \frac{19}{3}$. This is the **EM** method,
+# named for the two steps that it repeats: take an *expectation* over the orders, then *maximise*.
+# It has an equation for $\beta$ but no factor of its own, and [notebook 3](03_em_algorithm.ipynb)
+# builds it.
 
 # %%
 chance_first = r[failed] / r[failed].sum()
@@ -488,9 +490,10 @@ beside(["our code", "pbrepro.fit"], coef=[top, firth.coef.x])
 # Veterans Administration lung cancer trial timed the deaths of its patients to the day. Suppose
 # that it had recorded only the week, or the month, or the half year.
 #
-# The covariate is the Karnofsky rating of how well a patient manages daily life, in tens of points.
-# A higher rating goes with a lower hazard, so $\beta$ is negative. Rounding the times does not
-# change the patients, so a good method should stay near the answer that the days give.
+# The covariate is the Karnofsky rating of how well a patient manages daily life, in tens of
+# points. A higher rating goes with a lower hazard, so $\beta$ is negative. Rounding the times does
+# not change the patients, so if the Cox model is true, a good method should stay near the answer
+# that the days give.
 
 # %%
 veteran = pbrepro.datasets.load("veteran")
@@ -527,13 +530,16 @@ assert drift[["efron", "random"]].min() > se / 2
 assert drift.discrete < drift.em < -se / 2
 assert drift[["pb", "marginal", "cloglog"]].abs().max() < se / 2
 assert (half_yearly > quarterly).all()
+assert by_day.test_proportional_hazards().p["global"] < 0.01
+assert by_day.residuals("schoenfeld").reset_index().corr(method="spearman").time.x > 0
 
 # %% [markdown]
 # By the day, all eight agree to a fraction of a standard error. As the rounding gets coarser,
 # Breslow's estimate shrinks toward zero, and Efron's and the random break's follow it more slowly.
 # The discrete estimate goes the other way, because an odds ratio lies further from 1 than the
 # hazard ratio does, and EM leans that way too. PB, marginal and cloglog keep together, and hold
-# their place up to 90 days. At 180 days few distinct times are left, and every line moves.
+# their place up to 90 days. At 180 days every line moves. That need not be the methods' fault: in
+# these data the rating's effect fades with time, so the model is not quite true.
 #
 # ## A simulation, in which we know the truth
 #

@@ -729,10 +729,10 @@ show.Folded("Tables S1 and S2: the coefficients", table.sort_index().sort_index(
 
 # %% [markdown]
 # As the paper says, Breslow's discrepancy grows in about a straight line, and Efron's stays low
-# until the rounding is coarse. For the lung data, the paper puts the rise in Efron's at
-# $\tau = 0.2$, or a sum of squared hazards of 0.175, and ours agrees, though it rises gradually:
-# it is higher at every width from there on than at any before. For the larynx data it gives
-# $\tau = 0.125$, which agrees too, or a sum of 0.375, which does not.
+# until the rounding is coarse. The paper puts the rise in Efron's at $\tau = 0.2$ for the lung
+# data, and at 0.125 for the larynx data. Our curves rise gradually, but are highest from about
+# those widths on. Our sum of squared hazards there agrees with the paper's 0.175 for the lung
+# data, but is a tenth of its 0.375 for the larynx data.
 #
 # These figures show that the methods differ. They cannot show which one is right, because both
 # measures take PB as the standard.

@@ -398,6 +398,7 @@ spread_out = shown.drop("uniform").abs()
 store.claim(spread_out.em < spread_out[["breslow", "efron", "exact"]].min(axis=1))
 store.claim(spread_out.em.xs(100, level="n") < spread_out.random_break.xs(100, level="n"))
 store.claim(shown.em["uniform"] > shown.efron["uniform"].abs())
+store.claim((bias.efron.abs() < bias.em.abs())["uniform"].mean() > 0.75)
 
 # %% [markdown]
 # The bars reach two Monte Carlo standard errors each way, and most are hidden by the markers.
@@ -841,7 +842,8 @@ final.rename(index="ties of {}".format).rename_axis(None)
 # - EM treats the order within a tie as missing. It is Efron's method, with the riskier subjects
 #   taken to have left earlier.
 # - Where Breslow and Efron are most biased, with a strong and widely spread covariate, EM is far
-#   less so. With a milder covariate it leans a little upward. Its score does not have mean zero.
+#   less so. It tends to lean a little upward, so with the mild, uniform covariate Efron's is
+#   usually less biased. Its score does not have mean zero.
 # - If ties stay small while the sample grows, the choice among these methods stops mattering.
 #   Rounding to a fixed unit is not such a case.
 # - With ties as small as these, a random break is a respectable method. Shuffle the order within a

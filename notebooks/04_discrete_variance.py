@@ -483,8 +483,10 @@ assert p_values.round(2).to_numpy().tolist() == [[0.1, 0.09, 0.09], [0.13, 0.08,
 # hint of a benefit that the monthly data gave. Neither is below the customary 0.05.
 #
 # Notice, though, that these ties come from rounding. So by six months the coefficients have
-# shrunk, as Table 3 shows, and are no longer log hazard ratios. A test of no effect suffers much
-# less from that than an estimate does, since a coefficient of zero has nothing to lose.
+# shrunk, as Table 3 shows, and are no longer log hazard ratios. The test of no effect still
+# stands, because shrinking leaves a true coefficient of zero at zero.
+# [Notebook 6](06_dropouts.ipynb) shows the exception, when people leave one arm faster than the
+# other.
 #
 # ## The log-rank test comes free
 #
@@ -562,7 +564,8 @@ store.claim(abs(excess - formula) < 0.02)
 #
 # - It counts 28 recurrences in the first six months, which is what rounding the months *up* gives.
 #   Table 3 needs them rounded *down*, as we did above. The folded table shows the other reading.
-# - It divides thiotepa's coefficient by 0.209, where its own quotient and Table 3 need 0.309.
+# - In the test by six months, it gives thiotepa's usual standard error as 0.209. Its own $z$ and
+#   Table 3 need 0.309.
 # - It gives the coverages a Monte Carlo standard error of about 0.05 percentage points. With 10,000
 #   replicates that is $100 \sqrt{0.95 \cdot 0.05 / 10000}$, or about 0.2.
 

@@ -36,7 +36,7 @@ replicates = 100
 seed = 0
 
 # %% tags=["hide-input"]
-from itertools import pairwise, product
+from itertools import pairwise, permutations, product
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -141,12 +141,15 @@ print(f"By pbrepro:  {by_package:.4f}")
 # %% [markdown]
 # The equation uses only the *order* of the drawn times. So the distribution of the draw does not
 # matter, and the method is the random break of notebook 3, applied to whole classes. Another draw
-# gives another order, and so may give another estimate. `plain.order_weights` lists the orders of
-# the first class, with the chance of each under the model at a given $\beta$, here 1.
+# gives another order, and so may give another estimate. Here are the six orders of the first
+# class, with the chance of each under the model at $\beta = 1$. As in notebook 1, `plain.in_order`
+# multiplies Cox's factors for one order, given the survivors' total risk score.
 
 # %%
-for order, chance in plain.order_weights(np.exp(1.0 * six.x[:3])).items():
-    print(f"Subjects {order}, with x = {six.x[list(order)].tolist()}: chance {chance:.3f}")
+r, orders = np.exp(six.x.to_numpy()), [list(order) for order in permutations(range(3))]
+chances = np.array([plain.in_order(r[order], r[3:].sum()) for order in orders])
+for order, chance in zip(orders, chances / chances.sum(), strict=True):
+    print(f"Subjects {order}, with x = {six.x[order].tolist()}: chance {chance:.3f}")
 
 # %% tags=["hide-input"]
 assert np.allclose(drawn, restored.time)
@@ -651,6 +654,10 @@ show.worded(
 # fits these complete data, then groups the times into 20 equal classes and fits again. The theorem
 # promises only the direction of $\beta$, so each vector of coefficients is *scaled*: divided by its
 # length, $\sqrt{\sum_j \beta_j^2}$. A common factor then cancels.
+#
+# There are eight covariates: the Karnofsky rating, the months since diagnosis, age, prior therapy,
+# the treatment, and three types of tumour cell (squamous, small and adeno), each of which is
+# compared with large cells.
 #
 # We had to settle three things that the text leaves open or states otherwise.
 #

@@ -279,12 +279,13 @@ other_cause = pbrepro.fit(ten, event="dropout", formula="x", ties="cloglog", dro
 print(f"γ by EM: {gamma:.4f}, by pbrepro: {other_cause.coef.x:.4f}")
 
 # %% [markdown]
-# **The fit's curves are not cumulative incidence.** One minus `predict_survival` is the chance of
-# the event if nobody could leave in any other way. That is what we want when people merely drop
-# out of sight. With a competing cause, we usually want the *cumulative incidence*: the chance of
-# really having the event, before the other cause strikes. For a treated subject over two years,
-# that is the chance of the event in year 1, plus the chance of staying and then having it in
-# year 2. It is smaller.
+# **The fit's curves are not cumulative incidence.** A fit's `predict_survival` gives a subject's
+# survival curve, the chance of lasting to each time. One minus that is the chance of the event if
+# nobody could leave in any other way. That is what we want when people merely drop out of sight.
+# With a competing cause, we usually want the *cumulative incidence*: the chance of really having
+# the event, before the other cause strikes. For a treated subject over two years, that is the
+# chance of the event in year 1, plus the chance of staying and then having it in year 2. It is
+# smaller.
 
 # %%
 stays, fails, _ = chances(np.exp(beta) * np.array(lambdas), np.exp(gamma) * np.array(mus))
@@ -636,7 +637,7 @@ store.claim((far.efron < far.dropout).loc["gehan"])
 # In the five small studies, the dropout fit and the marginal differ in distance by less than 0.4
 # standard errors. The dropout fit is the closer of the two in 12 of the 20 cases, but the marginal
 # is closer on the bladder data from six months on, and Efron beats the dropout fit at every width
-# on Gehan's. With so few subjects, chance plays a large part in such rankings.
+# on Gehan's leukaemia trial. With so few subjects, chance plays a large part in such rankings.
 #
 # ## What to do
 #

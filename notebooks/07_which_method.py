@@ -11,9 +11,9 @@
 # %% [markdown]
 # # 7. Which method should I use?
 #
-# **This study is our own, and is in none of the papers.** Each paper compares its method with
-# Breslow's and Efron's on its own design. Here all the methods meet on all the designs. We give the
-# guide first, and the evidence after it.
+# **This study is our own, and is in none of the papers.** Each paper tries only a few methods, on
+# its own design. Here all the methods meet on all the designs. We give the guide first, and the
+# evidence after it.
 #
 # **You will learn** which intervals keep their promise, why PB's do not in large samples, and
 # whether one data set can tell you that a method has failed. **It takes** about 30 minutes, and the
@@ -50,17 +50,21 @@ warnings.simplefilter("ignore", pbrepro.PbreproWarning)  # we fit methods where 
 #
 # First ask how the times came to tie, since the data cannot tell you.
 #
-# | Your data | Use | Evidence | |---|---|---| | The times were rounded, and people could leave at
-# any moment, as in most registries | `ties="cloglog", dropout=True` | Notebook 6 | | The times
-# were rounded, and everyone censored was seen well at the end of their last interval |
-# `ties="marginal"` | Below | | The same, with fewer than about 50 events | Add `firth=True` |
-# Below | | Events can happen only at set times, such as exam sittings, and you want a ratio of
-# chances | `ties="breslow", variance="prentice"` | Notebook 4 | | The same, but you want a ratio
-# of odds | `ties="discrete"` | Notebooks 1 and 8 | | Each case of a disease was *matched* with one
-# or more people who are free of it | `ties="discrete"`, with `strata` | Below |
+# 1. **The times were rounded, and people could leave at any moment.** Use
+#    `ties="cloglog", dropout=True`. The evidence is in [notebook 6](06_dropouts.ipynb).
+# 2. **The times were rounded, and everyone censored was seen to be well at the end of their last
+#    interval.** Use `ties="marginal"`, and add `firth=True` if there are fewer than about 50
+#    events. The evidence is below.
+# 3. **Events can happen only at set times,** such as exam sittings. For a ratio of chances, use
+#    `ties="breslow", variance="prentice"`, from [notebook 4](04_discrete_variance.ipynb). For a
+#    ratio of odds, use `ties="discrete"`.
+# 4. **Each case of a disease was *matched* with one or more people who are free of it.** Use
+#    `ties="discrete"`, with `strata`. The evidence is below.
 #
 # *Strata* are groups of subjects that share $\beta$, but each have their own baseline and their
 # own risk sets. In a matched study, each case and its matches form one stratum.
+#
+# A few cautions go with the guide.
 #
 # - **Neither of the first two is a safe default.** Each can fail badly where the other is right. If
 #   you do not know which holds, `compare` shows whether it matters, and if it does, report both.
@@ -289,11 +293,11 @@ alt = "Coverage in ten more designs. The marginal holds in all but Prentice's la
 store.figure(figure, "07_other_designs", alt=alt)
 
 # %% [markdown]
-# The marginal likelihood holds wherever the ties come from grouping a continuous Cox model. PB's
-# coverage falls as low as 3%, and with Nowak's few classes its estimate is too *large*, so its
-# bias can go either way. Prentice and Kalbfleisch's design is the exception to the marginal's
-# record, as it should be. There time really is discrete, and $\beta$ is a log relative risk, which
-# only Breslow's method estimates.
+# The marginal likelihood holds wherever the ties come from grouping a continuous Cox model, and
+# nobody leaves inside an interval. PB's coverage falls as low as 3%, and with Nowak's few classes
+# its estimate is too *large*, so its bias can go either way. Prentice and Kalbfleisch's design is
+# the exception to the marginal's record, as it should be. There time really is discrete, and
+# $\beta$ is a log relative risk, which only Breslow's method estimates.
 
 # %% tags=["hide-input"]
 grouped = covered[~covered.index.str.startswith("Prentice")]
@@ -426,8 +430,10 @@ show.worded(
 # such cell do more than about 7% of the fits miss without a warning. In matched sets the marginal
 # is the same as `discrete`, since each set has one case, and it covers 94% to 97%.
 #
-# **Needless warnings stay under 5% in all cells but one.** With light ties PB warns in under 3% of
-# the fits. Cloglog warns in 7% in the cell with the strongest covariate and only 50 subjects.
+# **With light ties, warnings stay under 5% in all cells but one.** PB warns in under 3% of those
+# fits. Cloglog warns in 7% in the cell with the strongest covariate and only 50 subjects. With
+# heavier ties, PB can warn in 40% of a cell's fits although nearly all its intervals cover, so a
+# warning is no proof of a miss.
 #
 # **The warning cannot see a fault that the marginal shares.** With dropouts, up to 29% of PB's fits
 # and 56% of cloglog's miss in silence, and in Prentice and Kalbfleisch's larger design 18% do. A
@@ -450,6 +456,7 @@ light = single.query("tau == 0.01 and statistic == 'warns'").set_index(
 store.claim(
     light.value[light.value > 0.03].round(2).to_dict() == {(1.5, 2, 0.01, 50, "cloglog"): 0.07}
 )
+store.claim(rates.loc["pb", "Heavy"].eval("warns > 0.4 and misses < 0.06").any())
 silent = highest.misses_unwarned.round(2)
 store.claim(silent["Dropouts"][["pb", "cloglog"]] == [0.29, 0.56])
 store.claim(silent["Prentice"] == 0.18)

@@ -149,8 +149,8 @@ store.figure(figure, "08_p_values", alt=alt)
 #
 # A test's *level* is how often it rejects a true model, which should be 5%. The stored study uses
 # the generator above, with five intervals and 1,000 data sets in each cell, so a level has a Monte
-# Carlo standard error of 0.7 points. Each likelihood is tested on data from its own model, which
-# takes three kinds of data:
+# Carlo standard error of 0.7 points. To test each likelihood on data from its own model, we need
+# three kinds of data:
 #
 # - **Grouped Cox** data are those above.
 # - **Logistic** data have the odds $0.6 \, e^{\beta x}$ of failing in each interval. That is the
@@ -302,9 +302,11 @@ store.claim(sandwich.loc["grouped", "efron"][1.5] < 0.1)
 # when few fail. The second is from $\beta$. In it, $\bar x_j$ is a weighted mean of the risk set's
 # covariates, and the further a subject is from that, the more an error in $\beta$ matters.
 #
-# Both come from the chance of what happened at time $j$, which is cloglog's factor in notebook 1.
-# Take its logarithm as a function of $\log \lambda_j$ and $\beta$. Its information is then a
-# two-by-two table $J$, and $v_j = 1 / J_{11}$ and $\bar x_j = J_{12} / J_{11}$.
+# Both $v_j$ and $\bar x_j$ come from the chance of what happened at time $j$. That is the chance
+# which cloglog maximises in notebook 1. `plain.grouped` computes it, and `plain.grouped_hazard`
+# gives the best $\lambda_j$. Take its logarithm as a function of $\log \lambda_j$ and $\beta$. Its
+# information is then a two-by-two table $J$, and $v_j = 1 / J_{11}$ and
+# $\bar x_j = J_{12} / J_{11}$.
 
 
 # %%

@@ -56,6 +56,12 @@ def test_the_solutions_check_themselves(source):
 
 
 @each_notebook
+def test_no_table_has_been_run_into_a_paragraph(source):
+    rules = [line for line in source.read_text("utf-8").splitlines() if "|--" in line]
+    assert [line for line in rules if not re.fullmatch(r"# [-|:]+", line)] == []
+
+
+@each_notebook
 def test_every_figure_has_alt_text(source):
     cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
     outputs = [output for cell in cells for output in cell.get("outputs", [])]
