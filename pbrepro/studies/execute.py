@@ -86,6 +86,9 @@ def _execute(source: Path, store: Store) -> NotebookNode:
             request_save_on_cell_execute=False,
             stderr_file=None if store.mode == "quick" else sys.stderr,  # quick runs overlap
             config=config,
+            # Jupyter interrupts a kernel before it shuts it down, which the kernel may log as an
+            # error. A cell's own errors do not come through this log.
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         )
 
 
