@@ -210,7 +210,7 @@ def test_note_below_the_table_is_skipped(clean, save):
         ('t,note\n1,"open\n2,b\n', "Line 2.*quotation"),
         ("t,x\n1,é\n".encode() + b"2,\xe9\n", "Line 3.*encoding"),
         (bytes(range(256)), "not a text"),
-        (gzip.compress(b"t,e\n1,0\n")[:-9], "gzip"),
+        (gzip.compress(b"t,e\n1,0\n", mtime=0)[:-9], "gzip"),
         (b"PK\x03\x04 cut short", "xlsx"),
         (b"\xd0\xcf\x11\xe0", r"\.xls "),
     ],
