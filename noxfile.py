@@ -66,7 +66,9 @@ def reproduce(session: nox.Session) -> None:
     """Recompute data/results, figures and the notebooks. For the options, add `-- --help`."""
     install(session, "notebooks,dask")
     # After Ctrl-C, a kernel needs longer to stop than nox allows by default.
-    session.run("python", "-m", "pbrepro.studies.reproduce", *session.posargs, interrupt_timeout=15)
+    session.run(
+        "python", "-m", "pbrepro.studies.running.reproduce", *session.posargs, interrupt_timeout=15
+    )
 
 
 @nox.session

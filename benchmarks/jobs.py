@@ -121,7 +121,7 @@ def between(sizes: list[int]) -> Records:
 def slips(sizes: list[int]) -> Records:
     """The checks that look for a misread table, and the quickest fit that they come before."""
     import pbrepro
-    from pbrepro.tables.slips import CHECKS
+    from pbrepro.samples.slips import CHECKS
 
     for rows in sizes:
         data = table(rows, 20)

@@ -11,8 +11,8 @@ import pandas as pd
 from peers import CASES, IN_PYTHON
 
 from pbrepro.studies import show
-from pbrepro.studies.report import filled, markdown
-from pbrepro.studies.runner import write
+from pbrepro.studies.running.runner import write
+from pbrepro.studies.scoring.report import filled, markdown
 
 PLAIN, STRAINED = list(CASES)[:3], list(CASES)[3:]
 

@@ -40,7 +40,7 @@ import pbrepro
 from pbrepro import plain
 from pbrepro.simulate import group_times
 from pbrepro.studies import check, cho, controls, show
-from pbrepro.studies.scorecard import verdicts
+from pbrepro.studies.scoring.scorecard import verdicts
 from pbrepro.studies.store import Store
 from pbrepro.ties import PoissonBinomial
 

@@ -41,7 +41,7 @@ from scipy import optimize
 import pbrepro
 from pbrepro import plain
 from pbrepro.studies import check, controls, scheike, show
-from pbrepro.studies.scorecard import GATE, verdicts
+from pbrepro.studies.scoring.scorecard import GATE, verdicts
 from pbrepro.studies.store import Store
 from pbrepro.ties import EM, PseudoComplete
 

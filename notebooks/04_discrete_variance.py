@@ -42,7 +42,7 @@ from scipy import stats
 import pbrepro
 from pbrepro import plain
 from pbrepro.studies import check, controls, prentice, show
-from pbrepro.studies.scorecard import verdicts
+from pbrepro.studies.scoring.scorecard import verdicts
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)

@@ -40,7 +40,7 @@ import pbrepro
 from pbrepro import plain
 from pbrepro.simulate import Nowak
 from pbrepro.studies import check, controls, nowak, show
-from pbrepro.studies.scorecard import verdicts
+from pbrepro.studies.scoring.scorecard import verdicts
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)

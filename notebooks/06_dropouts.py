@@ -33,7 +33,8 @@ from scipy import optimize
 
 import pbrepro
 from pbrepro import plain
-from pbrepro.studies import check, controls, dropouts, show
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.designs import dropouts
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)

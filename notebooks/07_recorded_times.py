@@ -33,7 +33,8 @@ from lifelines.datasets import load_stanford_heart_transplants
 from scipy import optimize
 
 import pbrepro
-from pbrepro.studies import check, controls, recorded, show
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.designs import recorded
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)

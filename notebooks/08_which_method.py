@@ -34,7 +34,8 @@ import seaborn as sns
 import pbrepro
 from pbrepro.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
 from pbrepro.simulate import group_times
-from pbrepro.studies import check, controls, show, which
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.designs import which
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)

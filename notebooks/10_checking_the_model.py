@@ -32,7 +32,8 @@ import pandas as pd
 
 import pbrepro
 from pbrepro import plain
-from pbrepro.studies import check, checks, controls, show
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.designs import model_checks
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
@@ -185,7 +186,7 @@ def percent(table):
     return show.worded(table.map("{:.1%}".format).rename(columns=str))
 
 
-level = store.simulated(checks.LEVEL)
+level = store.simulated(model_checks.LEVEL)
 rejects = by_cell(level, "rejects")
 percent(rejects)
 
@@ -199,7 +200,7 @@ percent(rejects)
 RIGHT = [("grouped", "marginal"), ("grouped", "cloglog"), ("logistic", "discrete")]
 RIGHT += [("dropouts", "dropout")]
 store.claim(rejects.loc[RIGHT].stack([0, 1], future_stack=True).between(0.04, 0.07))
-many = pbrepro.fit(checks.FiveIntervals(n=20_000).sample(), formula="x", ties="efron")
+many = pbrepro.fit(model_checks.FiveIntervals(n=20_000).sample(), formula="x", ties="efron")
 by_time = many.residuals("schoenfeld").x.groupby("time").sum()  # these are Efron's U_j
 store.claim(by_time.iloc[0] < 0 < by_time.iloc[1:].min())
 efron = rejects.loc["grouped", "efron"]
@@ -212,7 +213,7 @@ store.claim(0.4 < rejects.loc["dropouts", "marginal"][1.5][1000] < 0.5)
 # sets in each cell.
 
 # %%
-power = by_cell(store.simulated(checks.POWER), "rejects", ["trend"])
+power = by_cell(store.simulated(model_checks.POWER), "rejects", ["trend"])
 percent(power.set_axis(["falling", "rising"], axis=1))
 
 # %% [markdown]
@@ -278,7 +279,7 @@ print(f"The sandwich by hand: {by_hand:.3f}. With cluster=: {clustered.se.item()
 # families.
 
 # %%
-families = store.simulated(checks.CLUSTERS)
+families = store.simulated(model_checks.CLUSTERS)
 sandwich, ignoring = by_cell(families, "clustered"), by_cell(families, "naive")
 percent(pd.concat({"sandwich": sandwich, "naive": ignoring}, axis=1))
 

@@ -33,9 +33,10 @@ import pbrepro
 from pbrepro import plain
 from pbrepro.advice import LARGE_GAP, SMALL_GAP
 from pbrepro.simulate import Cho, Nowak, Scheike
-from pbrepro.studies import dropouts, nowak, reliability, scheike, show
-from pbrepro.studies.paired import against_print
-from pbrepro.studies.scorecard import GATE, judge, verdicts
+from pbrepro.studies import nowak, scheike, show
+from pbrepro.studies.designs import dropouts, reliability
+from pbrepro.studies.scoring.paired import against_print
+from pbrepro.studies.scoring.scorecard import GATE, judge, verdicts
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)

@@ -1,12 +1,14 @@
 """Under `pytest --nbval`, try each exercise's check in the kernel that runs its notebook."""
 
 import ast
+import os
 from collections import defaultdict
 
 import nbformat
 import pytest
 from nbval.plugin import IPyNbCell, IPyNbFile
 
+from pbrepro.studies.prose import STRICT
 from pbrepro.studies.show import warm_up
 
 # The notice that a kernel is being compiled comes once on each machine, so no output holds it.
@@ -21,13 +23,14 @@ def _try_check(blank, checks, names):
     import contextlib, io, numpy
     from pbrepro.studies.check import BLANK, RIGHT, WRONG
 
-    solved = {name: globals()[name] for name in names}
+    own = {name: globals()[name] for name in names}
+    solved = {name: globals()[f"{name}_solution"] for name in names}
 
     def said(code="", **answers):
         globals().update(solved | answers)
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(code + "\\n" + checks, globals())
-        globals().update(solved)
+        globals().update(own)
         text = printed.getvalue()
         return {verdict for verdict in (BLANK, RIGHT, WRONG) if verdict in text}, text
 
@@ -38,6 +41,8 @@ def _try_check(blank, checks, names):
 
     verdicts, text = said()
     assert verdicts == {RIGHT}, f"On the solution, the check says: {text}"
+    verdicts, text = said(**own)
+    assert verdicts == {BLANK}, f"The solution has replaced the reader's answer: {text}"
     verdicts, text = said(blank)
     assert verdicts == {BLANK}, f"On the blank, the check says: {text}"
     for name, answer in solved.items():
@@ -45,6 +50,7 @@ def _try_check(blank, checks, names):
         assert WRONG in verdicts, f"On a wrong {name}, the check says: {text}"
 '''
 
+os.environ[STRICT] = "1"
 warm_up()
 
 

@@ -10,17 +10,17 @@ import pandas as pd
 
 from pbrepro import storage
 from pbrepro.advice import Dropouts, advise, advise_on_visits, gap
+from pbrepro.dataframes.columns import some
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.display.report import Report, Shown, number
 from pbrepro.errors import ConvergenceWarning, InputError
-from pbrepro.frames.columns import some
 from pbrepro.kernels.risksets import Array
 from pbrepro.model import MODEL, check_method, check_options, fit_sample
 from pbrepro.result import Fit
-from pbrepro.tables.roles import Roles
-from pbrepro.tables.sample import Sample
-from pbrepro.tables.slips import CUT, read_and_warn
-from pbrepro.tables.times import looks_cut
+from pbrepro.samples.roles import Roles
+from pbrepro.samples.sample import Sample
+from pbrepro.samples.slips import CUT, read_and_warn
+from pbrepro.samples.times import looks_cut
 from pbrepro.ties import METHODS, Cloglog, Efron, Method, PoissonBinomial, resolve
 
 if TYPE_CHECKING:

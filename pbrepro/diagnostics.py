@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pbrepro.errors import InputError
-from pbrepro.kernels.intervals import grouped_hazard
+from pbrepro.kernels.grouped import grouped_hazard
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.result import Fit
 from pbrepro.ties import PoissonBinomial

@@ -11,9 +11,9 @@ from pbrepro.inference import notes
 from pbrepro.inference.curves import jumps_of
 from pbrepro.inference.solution import prepared
 from pbrepro.result import Fit
-from pbrepro.tables.roles import Roles
-from pbrepro.tables.sample import Sample
-from pbrepro.tables.slips import read_and_warn
+from pbrepro.samples.roles import Roles
+from pbrepro.samples.sample import Sample
+from pbrepro.samples.slips import read_and_warn
 from pbrepro.ties import METHODS, Cloglog, Method, resolve
 
 
@@ -161,10 +161,8 @@ def check_method(method: Method, roles: Roles, variance: str, firth: bool) -> No
 def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit:
     variance = "robust" if variance == "model" and sample.needs_robust else variance
     risk, method = prepared(sample, asked)
-    estimate, basis = method.estimate(risk, firth), risk.basis
+    estimate, basis = method.solve(risk, firth), risk.basis
     method = method.fitted(estimate)
-    if estimate.converged:
-        estimate = method.confirmed(risk, estimate)
     with np.errstate(all=None if estimate.converged else "ignore"):
         whitened = method.covariance(risk, estimate, variance)
         cov, jumps = basis @ whitened @ basis.T, jumps_of(risk, method, estimate)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
-from pbrepro.frames import columns
 from pbrepro.kernels.risksets import Array
 
 

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from pbrepro import storage
 from pbrepro.display.report import Report, Shown
 from pbrepro.errors import InputError, MethodWarning, PbreproWarning
-from pbrepro.inference import curves, hypotheses, intervals, proportionality, residuals
+from pbrepro.inference import confidence, curves, hypotheses, proportionality, residuals
 from pbrepro.inference.hypotheses import ChiSquared
 from pbrepro.inference.solution import Solution, prepared
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.tables.roles import Roles
-from pbrepro.tables.sample import Sample
-from pbrepro.tables.slips import whole_weights
+from pbrepro.samples.roles import Roles
+from pbrepro.samples.sample import Sample
+from pbrepro.samples.slips import whole_weights
 from pbrepro.ties import Method
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ class Fit(Shown):
     @property
     def summary(self) -> pd.DataFrame:
         """Each term's estimate, Wald test and 95% interval; with several draws, their spread."""
-        table = intervals.summary(self.coef, self.se, self.method.ratio)
+        table = confidence.summary(self.coef, self.se, self.method.ratio)
         return table.assign(spread=self.draws.std()) if len(self._draws) > 1 else table
 
     def intervals(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
@@ -148,10 +148,10 @@ class Fit(Shown):
         """
         if method not in ("wald", "profile"):
             raise InputError(f'method must be "wald" or "profile", not {method!r}.')
-        z, solution = intervals.quantile(level), self._checked()
+        z, solution = confidence.quantile(level), self._checked()
         limits = self._coef[:, None] + np.outer(self.se, [-z, z])
         if method == "profile":
-            limits = intervals.profile(solution, z)
+            limits = confidence.profile(solution, z)
         return pd.DataFrame(limits, self.coef.index, ["lower", "upper"])
 
     # Tests and checks
@@ -241,7 +241,7 @@ class Fit(Shown):
     ) -> pd.DataFrame:
         """`survival`, `lower` and `upper` by `subject` and `time`; pointwise log-log bands."""
         self._checked()
-        return self._curves(data, times, since).bands(intervals.quantile(level))
+        return self._curves(data, times, since).bands(confidence.quantile(level))
 
     def plot_survival(
         self, data: Any, level: float = 0.95, *, since: float | None = None
@@ -251,7 +251,7 @@ class Fit(Shown):
 
         self._checked()
         found = self._curves(data, None, since)
-        return survival(found.steps(intervals.quantile(level)), found.data.index, level)
+        return survival(found.steps(confidence.quantile(level)), found.data.index, level)
 
     def _curves(self, data: Any, times: ArrayLike | None, since: float | None) -> curves.Curves:
         jumps = curves.Jumps(self._hazard, self._shift)

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from pbrepro.dataframes.portable import freeze, thaw
 from pbrepro.errors import InputError
-from pbrepro.frames.portable import freeze, thaw
-from pbrepro.tables.roles import Roles
+from pbrepro.samples.roles import Roles
 from pbrepro.ties import METHODS, Method
 
 FORMAT = 3

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -6,6 +8,7 @@ from pbrepro.kernels.jit import always_compile
 
 # Most tables here are small enough for plain Python, which test_jit.py holds to the compiled code.
 always_compile()
+os.environ["PBREPRO_STRICT"] = "1"  # so a stale result or a false claim is an error
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=12, database=None)
 settings.load_profile("seeded")

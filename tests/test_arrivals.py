@@ -24,9 +24,9 @@ from scipy.special import expit, logit
 
 import pbrepro
 from pbrepro import InputError, MissingDataWarning, fit, read_table
+from pbrepro.dataframes.dates import is_date
 from pbrepro.errors import FileWarning
 from pbrepro.formulas.formula import _expand, _keys
-from pbrepro.frames.dates import is_date
 
 INPUTS = DATA / "inputs"
 TRIAL = pd.read_csv(INPUTS / "trial.csv")

@@ -26,7 +26,7 @@ from PIL import Image
 
 from pbrepro import plain
 from pbrepro.studies import check, controls
-from pbrepro.studies.execute import notebook_sources
+from pbrepro.studies.running.execute import notebook_sources
 
 NOTEBOOKS = [source.relative_to(ROOT).with_suffix(".ipynb") for source in notebook_sources(ROOT)]
 LECTURE = NOTEBOOKS[-1]

@@ -9,8 +9,8 @@ from scipy import optimize
 
 import pbrepro
 from pbrepro.advice import LARGE_GAP, SMALL_GAP, gap
-from pbrepro.studies import dropouts
-from pbrepro.studies.measures import outcome
+from pbrepro.studies.designs import dropouts
+from pbrepro.studies.running.measures import outcome
 from pbrepro.ties import Cloglog
 
 

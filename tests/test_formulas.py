@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from pbrepro import InputError, LabelWarning, fit
 from pbrepro.formulas.formula import Formula
-from pbrepro.tables.sample import Roles, Sample
+from pbrepro.samples.sample import Roles, Sample
 
 TRIAL = pd.read_csv(DATA / "inputs" / "trial.csv").assign(flag=lambda d: d.age % 2 == 0)
 IN_R = pd.read_csv(DATA / "formulas.csv").groupby("formula", sort=False).coef.agg(list)
@@ -347,7 +347,7 @@ def test_a_name_that_looks_like_a_list_is_not_split():
 
 def test_a_list_of_columns_does_not_load_formulaic():
     code = (
-        "import sys, pandas; from pbrepro.tables.sample import Roles, Sample; "
+        "import sys, pandas; from pbrepro.samples.sample import Roles, Sample; "
         "roles = Roles('time', 'event', 'age + arm', *[None] * 6, 0); "
         "Sample(pandas.read_csv(sys.argv[1]), roles); assert 'formulaic' not in sys.modules"
     )

@@ -13,7 +13,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import pbrepro.studies
-from pbrepro.studies.runner import Study
+from pbrepro.studies.running.runner import Study
 
 ROOT = Path(pbrepro.__file__).parents[1]
 HIDE = """

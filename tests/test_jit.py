@@ -17,7 +17,7 @@ import pbrepro
 from pbrepro.kernels import jit
 from pbrepro.kernels.approximate import Approximation
 from pbrepro.kernels.competing import Competing
-from pbrepro.kernels.intervals import Intervals, grouped_hazard
+from pbrepro.kernels.grouped import Intervals, grouped_hazard
 from pbrepro.kernels.orders import expected_score
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.kernels.subsets import sweeps

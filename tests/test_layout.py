@@ -13,11 +13,11 @@ ALLOWED = {
     "display": set(),
     "kernels": {"newton"},
     "ties": {"kernels", "newton"},
-    "frames": {"kernels"},
-    "reading": {"frames"},
-    "formulas": {"frames", "kernels"},
-    "tables": {"formulas", "frames", "kernels"},
-    "inference": {"tables", "frames", "ties", "kernels", "newton"},
+    "dataframes": {"kernels"},
+    "reading": {"dataframes"},
+    "formulas": {"dataframes", "kernels"},
+    "samples": {"formulas", "dataframes", "kernels"},
+    "inference": {"samples", "dataframes", "ties", "kernels", "newton"},
 }
 
 

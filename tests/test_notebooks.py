@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from common import ROOT
 
-from pbrepro.studies import report
-from pbrepro.studies.execute import notebook_sources, read_source
-from pbrepro.studies.scorecard import scorecard
+from pbrepro.studies.running.execute import notebook_sources, read_source
+from pbrepro.studies.scoring import report
+from pbrepro.studies.scoring.scorecard import scorecard
 from pbrepro.studies.store import Store
 
 SOURCES = notebook_sources(ROOT)

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pbrepro
-from pbrepro.studies import recorded
-from pbrepro.studies.recorded import Ages, Calendar, Treatment, Visits
+from pbrepro.studies.designs import recorded
+from pbrepro.studies.designs.recorded import Ages, Calendar, Treatment, Visits
 
 
 def drawn(design, n):

@@ -4,8 +4,8 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from pbrepro.studies import reproduce
-from pbrepro.studies.execute import with_outputs
+from pbrepro.studies.running import reproduce
+from pbrepro.studies.running.execute import with_outputs
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")

@@ -15,9 +15,10 @@ import pytest
 
 import pbrepro
 from pbrepro.simulate import Cho
-from pbrepro.studies import cho, runner
-from pbrepro.studies.measures import performance
-from pbrepro.studies.scorecard import judge
+from pbrepro.studies import cho
+from pbrepro.studies.running import runner
+from pbrepro.studies.running.measures import performance
+from pbrepro.studies.scoring.scorecard import judge
 from pbrepro.studies.store import StaleResultError, Store
 
 SMALL = replace(cho.GRID, cells=runner.grid(Cho, n=[30, 40, 50], tau=[0.1, 0.2]), replicates=10)

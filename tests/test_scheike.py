@@ -11,7 +11,8 @@ import pbrepro
 from pbrepro import plain
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Scheike
-from pbrepro.studies import breaks, paired, scheike
+from pbrepro.studies import breaks, scheike
+from pbrepro.studies.scoring import paired
 from pbrepro.studies.store import Store
 from pbrepro.ties import EM
 

@@ -5,8 +5,15 @@ import pandas as pd
 import pytest
 from common import ROOT
 
-from pbrepro.studies import report
-from pbrepro.studies.scorecard import PRINTED, Explanation, explain, judge, scorecard, verdicts
+from pbrepro.studies.scoring import report
+from pbrepro.studies.scoring.scorecard import (
+    PRINTED,
+    Explanation,
+    explain,
+    judge,
+    scorecard,
+    verdicts,
+)
 from pbrepro.studies.store import Store
 
 

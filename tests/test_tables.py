@@ -18,10 +18,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pbrepro import InputError, LabelWarning, MissingDataWarning, fit
+from pbrepro.dataframes.dates import in_unit
+from pbrepro.dataframes.portable import freeze, thaw
 from pbrepro.formulas.rank import Chains, find_fault
-from pbrepro.frames.dates import in_unit
-from pbrepro.frames.portable import freeze, thaw
-from pbrepro.tables.sample import Roles, Sample
+from pbrepro.samples.sample import Roles, Sample
 
 TRIAL = pd.read_csv(DATA / "inputs" / "trial.csv")
 DAY = pd.Timedelta(days=1)

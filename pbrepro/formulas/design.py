@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pbrepro.dataframes import columns
+from pbrepro.dataframes.convert import FromIndex
+from pbrepro.dataframes.dates import unit_of
 from pbrepro.errors import InputError
 from pbrepro.formulas.rank import Chains
-from pbrepro.frames import columns
-from pbrepro.frames.convert import FromIndex
-from pbrepro.frames.dates import unit_of
 from pbrepro.kernels.risksets import Array
 
 MAX_TERMS = 1_000

@@ -17,12 +17,12 @@ import pandas as pd
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 from formulaic.parser.types import Operator, OrderedSet
 
+from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
 from pbrepro.formulas.design import MAX_TERMS, Design, check_size
 from pbrepro.formulas.expressions import Expression
 from pbrepro.formulas.rank import Chains
 from pbrepro.formulas.syntax import KEY, Syntax
-from pbrepro.frames import columns
 from pbrepro.kernels.risksets import Array
 
 Term = tuple[str, ...]  # the keys of the factors that it multiplies

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS, C, stateful_transform
 
+from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
 from pbrepro.formulas.design import MAX_TERMS, check_levels, check_size
-from pbrepro.frames import columns
 
 # A function with a `_state` keeps in it what it learns from the fit's rows, for use on new rows.
 State = dict[str, Any]

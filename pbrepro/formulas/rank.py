@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
+from pbrepro.dataframes.columns import some
 from pbrepro.errors import InputError
-from pbrepro.frames.columns import some
 from pbrepro.kernels.risksets import Array
 
 ROUNDING = 1e-14  # relative differences below this are taken for rounding error

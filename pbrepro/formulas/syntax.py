@@ -12,10 +12,10 @@ import keyword
 import re
 from collections.abc import Hashable, Sequence
 
+from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
 from pbrepro.formulas.design import Variable, all_others
 from pbrepro.formulas.functions import CONSTANTS, CONTRASTS, FUNCTIONS, INSTEAD
-from pbrepro.frames import columns
 
 KEY = re.compile(r"_pbrepro[CE]?\d+_")
 TEXT = r"""(?P<text>"[^"]*"|'[^']*')"""

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pbrepro.dataframes.columns import locate, some, widened
+from pbrepro.dataframes.convert import as_frame
+from pbrepro.dataframes.dates import in_unit, unit_of
 from pbrepro.errors import InputError
-from pbrepro.frames.columns import locate, some, widened
-from pbrepro.frames.convert import as_frame
-from pbrepro.frames.dates import in_unit, unit_of
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.kernels.visits import Visits

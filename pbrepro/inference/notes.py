@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pbrepro.frames.columns import some
+from pbrepro.dataframes.columns import some
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate
-from pbrepro.tables.sample import Sample
+from pbrepro.samples.sample import Sample
 from pbrepro.ties.method import Doubt, Method
 
 WIDEST = 600  # log risk scores that span this much are near the limit of floating point

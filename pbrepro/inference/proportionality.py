@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import linalg
 
 from pbrepro.errors import InputError
+from pbrepro.inference.confidence import quantile
 from pbrepro.inference.hypotheses import ChiSquared, as_table, chi_squared
-from pbrepro.inference.intervals import quantile
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, Arrays
 from pbrepro.newton import Point

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pbrepro.dataframes.columns import some
 from pbrepro.errors import InputError, MethodWarning
-from pbrepro.frames.columns import some
 from pbrepro.inference.notes import for_separation
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Objective
-from pbrepro.tables.sample import Sample
+from pbrepro.samples.sample import Sample
 from pbrepro.ties import Method
 from pbrepro.ties.dropout import WithDropouts
 

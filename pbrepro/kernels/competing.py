@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import exp, inf, log, log1p
 
-from pbrepro.kernels.intervals import SMALL, closed_form, series
+from pbrepro.kernels.grouped import SMALL, closed_form, series
 from pbrepro.kernels.jit import helper, kernel
 from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets, gram

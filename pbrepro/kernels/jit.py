@@ -8,8 +8,9 @@ raise an error. See "Changing a kernel" in docs/numerics.md.
 import hashlib
 import logging
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, cached_property, partial
 from glob import glob
 from pathlib import Path
@@ -35,6 +36,7 @@ _VERSION = hashlib.sha256(_SOURCE).hexdigest()[:8]
 
 _lock = Lock()
 _spent = 0.0  # the work done in plain Python so far
+_compiling = ContextVar("compiling", default=False)
 _new_helpers: dict[Any, Any] = {}  # those that numba has not been told of
 
 
@@ -43,6 +45,16 @@ def always_compile() -> None:
     global _spent
     with _lock:
         _spent = np.inf
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Use only compiled code inside the block, as `always_compile` does for good."""
+    token = _compiling.set(True)
+    try:
+        yield
+    finally:
+        _compiling.reset(token)
 
 
 def kernel(work: Callable[..., float]) -> Callable[[Callable[..., Any]], "Kernel"]:
@@ -101,7 +113,7 @@ class Kernel:
     def _is_small(self, arguments: tuple[Any, ...]) -> bool:
         """Whether plain Python can afford five such calls, as in a fit. If so, count this one."""
         global _spent
-        if len(arguments[0][0]) >= MANY_ROWS:
+        if _compiling.get() or len(arguments[0][0]) >= MANY_ROWS:
             return False
         work, allowance = self.work(*arguments), self._allowance
         with _lock:

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from pbrepro.dataframes.columns import widened
 from pbrepro.errors import InputError
-from pbrepro.frames.columns import widened
 from pbrepro.reading.cells import reading, tidy, warn, warn_of_guess, widen
 
 # Text read as this keeps its bytes, for Python to decode. pyreadstat's own decoding knows other

@@ -1,5 +1,4 @@
-"""The machinery behind the notebooks: one file a paper, the runner, the store and the scorecard.
+"""The machinery behind the notebooks. Nothing else in the package imports this folder.
 
-Nothing else in the package imports this folder. It changes with the notebooks, and is not part of
-the stable interface.
+A notebook imports the files at this level, and the folders hold what those rest on.
 """

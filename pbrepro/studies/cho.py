@@ -6,8 +6,8 @@ import pandas as pd
 from pbrepro import datasets, diagnostics, fit
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Cho, group_times
-from pbrepro.studies.measures import Outcome, each_outcome, outcome
-from pbrepro.studies.runner import Study, grid
+from pbrepro.studies.running.measures import Outcome, each_outcome, outcome
+from pbrepro.studies.running.runner import Study, grid
 from pbrepro.ties import Breslow, Efron, Method, PoissonBinomial
 
 PB = PoissonBinomial(center=False)

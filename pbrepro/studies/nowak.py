@@ -13,8 +13,8 @@ from pbrepro import Fit, datasets, fit, pseudo_complete, read_table
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.pseudo import within_classes
 from pbrepro.simulate import Draw, Nowak
-from pbrepro.studies.measures import Measures, Outcome, mean, root, variance
-from pbrepro.studies.runner import Cell, Study, grid
+from pbrepro.studies.running.measures import Measures, Outcome, mean, root, variance
+from pbrepro.studies.running.runner import Cell, Study, grid
 from pbrepro.studies.store import Store
 from pbrepro.ties import Efron
 

@@ -8,8 +8,8 @@ import pandas as pd
 from pbrepro import datasets, fit
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Prentice
-from pbrepro.studies.measures import Measures, Outcome, mean, variance
-from pbrepro.studies.runner import Study, grid
+from pbrepro.studies.running.measures import Measures, Outcome, mean, variance
+from pbrepro.studies.running.runner import Study, grid
 from pbrepro.ties import Breslow
 
 VARIANCES = {"se6": "model", "se12": "prentice-plugin", "se13": "prentice"}

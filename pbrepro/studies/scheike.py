@@ -11,9 +11,16 @@ import pandas as pd
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.simulate import Scheike, tie_neighbours
 from pbrepro.studies.breaks import GUESSES
-from pbrepro.studies.measures import Measures, Outcome, each_outcome, mean, outcome, performance
-from pbrepro.studies.paired import against_print, sd_difference
-from pbrepro.studies.runner import Cell, Study, grid
+from pbrepro.studies.running.measures import (
+    Measures,
+    Outcome,
+    each_outcome,
+    mean,
+    outcome,
+    performance,
+)
+from pbrepro.studies.running.runner import Cell, Study, grid
+from pbrepro.studies.scoring.paired import against_print, sd_difference
 from pbrepro.studies.store import Store
 from pbrepro.ties import EM, Breslow, Discrete, Efron, Method, PseudoComplete
 

@@ -10,14 +10,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from tqdm import tqdm
 
 from pbrepro.kernels.jit import always_compile
-from pbrepro.studies.figures import present
-from pbrepro.studies.runner import Finished, Row, Study, digest, each_cell, run, write
+from pbrepro.studies import prose
+from pbrepro.studies.running.runner import PATIENCE, Study, each_cell, run, write
+from pbrepro.studies.running.seal import PROBE, broken, probe, sealed
+from pbrepro.studies.showing.figures import present
 
 MODES = ("read", "refresh", "full", "quick")
 QUICK = 100  # a quick run has this many times fewer replicates
-PROBE = 4  # replicates of every cell that are recomputed to check a stored study
+FEW = 20  # a study that a reader has changed has at least this many
 RESULT = ["value", "mcse", "replicates", "failed"]
 
 
@@ -32,9 +35,10 @@ class Store:
     Parameters
     ----------
     mode
-        "read" checks the stored results against today's code and writes nothing. "refresh" keeps
-        the simulations, and rewrites the tables and figures. "full" recomputes everything.
-        "quick" does so with few replicates, into `build/quick`.
+        "read" checks the stored results against the code and writes nothing; what a reader has
+        changed is computed and kept in memory. "refresh" keeps the simulations, and rewrites the
+        tables and figures. "full" recomputes everything. "quick" does so with few replicates,
+        into `build/quick`.
     scheduler
         The address of a Dask scheduler, in place of this machine's cores.
     root
@@ -52,44 +56,67 @@ class Store:
         self.output = self.root / "build" / "quick" if mode == "quick" else self.root
         self.checkpoints = self.root / "build" / "resume" / mode
         self.written: set[str] = set()  # these are read from `output`, and the rest from `root`
+        self.changed: dict[str, pd.DataFrame] = {}  # a reader's results, in place of ours
 
     def published(self, name: str) -> pd.DataFrame:
         """A printed table. Its `value` stays text, to keep the digits that were printed."""
         return pd.read_csv(self.root / "data" / "published" / f"{name}.csv", dtype={"value": str})
 
-    def read(self, name: str) -> pd.DataFrame:
+    def stored(self, name: str) -> pd.DataFrame:
         return pd.read_csv(self._path(f"{name}.csv"))
 
+    def read(self, name: str) -> pd.DataFrame:
+        """The reader's own results if they changed the code behind these, and otherwise ours."""
+        return self.changed[name].copy() if name in self.changed else self.stored(name)
+
     def simulated(self, study: Study) -> pd.DataFrame:
-        """A study's results: run now, or stored and shown to belong to today's code."""
+        """A study's results: run now, or stored and shown to belong to this code."""
+        self.changed.pop(study.name, None)
+        few = study.replicates // QUICK
         if self.mode == "quick":
             # One core, since a quick run gives each core a notebook, and workers are slow to start.
-            self._run(replace(study, replicates=max(study.replicates // QUICK, PROBE)), jobs=1)
+            self._run(replace(study, replicates=max(few, PROBE)), jobs=1)
         elif self.mode == "full":
-            probes = _probe(study, jobs=-1)
+            probes = probe(study, jobs=-1)
             self._run(study, jobs=-1, costs=[cell.seconds for cell in probes])
-            seal = json.dumps(self._seal(study, probes), indent=1)
+            seal = json.dumps(sealed(study, self._text(f"{study.name}.csv"), probes), indent=1)
             self._write(f"seals/{study.name}.json", seal + "\n")
-        else:
-            self._check(study)
+        elif why := self._stale(study):
+            exists = self._path(f"{study.name}.csv").exists()
+            if exists and study.replicates == self.stored(study.name).replicates.max():
+                study = replace(study, replicates=min(max(few, FEW), study.replicates))
+            self._differs(
+                study.name,
+                why,
+                f"The study {study.name} is no longer the one that we ran. The results below are "
+                f"yours, from {study.replicates:,} replicates a cell, and nothing is written. "
+                "For more, give the study a new number of replicates.",
+            )
+            self.changed[study.name] = _as_read(_in_memory(study))
         return self.read(study.name)
 
     def keep(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Store a table that is cheap to compute, or when reading, check the stored one."""
+        self.changed.pop(name, None)
         if self.mode != "read":
             self._write(f"{name}.csv", _as_csv(table))
-        stored, fresh = self.read(name), pd.read_csv(io.StringIO(_as_csv(table)))
+        stored, fresh = self.stored(name), _as_read(table)
         try:
             pd.testing.assert_frame_equal(stored, fresh, check_dtype=False, rtol=1e-6, atol=1e-9)
-        except AssertionError as difference:
-            raise StaleResultError(name, "is not what today's code gives") from difference
-        return stored
+        except AssertionError:
+            line = f"With your changes, {name} differs from ours. Yours is used below."
+            self._differs(name, "is not what today's code gives", line)
+            self.changed[name] = fresh
+        return self.read(name)
 
-    def answer(self, name: str, results: pd.DataFrame) -> pd.DataFrame:
-        """Keep the results that answer a printed table, with its keys and in its order."""
+    def answer(self, name: str, results: pd.DataFrame, file: str | None = None) -> pd.DataFrame:
+        """Keep the results that answer a printed table, with its keys and in its order.
+
+        Results under another reading of the paper go into a `file` of their own.
+        """
         printed = self.published(name).drop(columns="value")
-        columns = [*printed, *RESULT]
-        return self.keep(name, printed.merge(results.reindex(columns=columns), validate="1:1"))
+        answers = results.reindex(columns=[*printed, *RESULT])
+        return self.keep(file or name, printed.merge(answers, validate="1:1"))
 
     def figure(self, figure: Figure, name: str, alt: str = "") -> None:
         """Show a figure once, with `alt` for readers who cannot see it, and save it."""
@@ -117,36 +144,29 @@ class Store:
         )
         self._write(f"{study.name}.csv", _as_csv(table))
 
-    def _seal(self, study: Study, probes: list[Finished]) -> dict:
-        """The file's hash, and for each cell a number that sums up its first few replicates."""
-        return {
-            "settings": digest(repr((study.cells, study.replicates, study.labels))),
-            "file": digest(self._path(f"{study.name}.csv").read_text("utf-8")),
-            "probes": [_checksum(cell.rows) for cell in probes],
-        }
+    def _text(self, file: str) -> str:
+        return self._path(file).read_text("utf-8")
 
-    def _check(self, study: Study) -> None:
+    def _stale(self, study: Study) -> str:
         if not self._path(seal := f"seals/{study.name}.json").exists():
-            raise StaleResultError(study.name, "has not been computed")
-        stored = json.loads(self._path(seal).read_text("utf-8"))
-        fresh = self._seal(study, _probe(study, jobs=1))
-        if stored["file"] != fresh["file"]:
-            raise StaleResultError(study.name, "was changed after it was computed")
-        if stored["settings"] != fresh["settings"]:
-            raise StaleResultError(study.name, "was computed with other settings")
-        if not np.allclose(stored["probes"], fresh["probes"], rtol=1e-7, atol=0):
-            raise StaleResultError(study.name, "is not what today's code gives")
+            return "has not been computed"
+        return broken(json.loads(self._text(seal)), study, self._text(f"{study.name}.csv"))
+
+    def _differs(self, name: str, why: str, line: str) -> None:
+        if self.mode != "read":  # or a reader's few replicates would reach the committed files
+            raise StaleResultError(name, why)
+        prose.changed(line, StaleResultError(name, why))
 
 
-def _probe(study: Study, jobs: int) -> list[Finished]:
-    """The first few replicates of every cell, in the cells' order."""
-    return sorted(each_cell(replace(study, replicates=PROBE), range(len(study.cells)), jobs))
+def _in_memory(study: Study) -> pd.DataFrame:
+    numbers = range(len(study.cells))
+    cells = tqdm(each_cell(study, numbers, jobs=1), total=len(numbers), unit="cell", delay=PATIENCE)
+    return pd.DataFrame([row for cell in sorted(cells) for row in cell.rows])
 
 
-def _checksum(rows: list[Row]) -> float:
-    numbers = np.abs([[row["value"], row["mcse"], row["failed"]] for row in rows]).ravel()
-    weights = np.linspace(1, 2, len(numbers))  # so that a swap shows too
-    return float(f"{np.nansum(weights * numbers):.11g}")
+def _as_read(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with the digits and the types that it would have if it were stored."""
+    return pd.read_csv(io.StringIO(_as_csv(table)))
 
 
 def _as_csv(table: pd.DataFrame) -> str:

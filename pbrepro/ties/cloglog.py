@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pbrepro.kernels.intervals import Intervals, grouped_hazard
+from pbrepro.kernels.grouped import Intervals, grouped_hazard
 from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate, Objective, Point

@@ -69,6 +69,11 @@ class Method(ABC):
         plain = likelihood(estimate.beta)  # the penalty adds no information
         return estimate._replace(point=estimate.point._replace(information=plain.information))
 
+    def solve(self, risk: RiskSets, firth: bool = False, efron: Estimate | None = None) -> Estimate:
+        """The estimate, once it is `confirmed`. Both `fit` and the studies come through here."""
+        estimate = self.estimate(risk, firth, efron)
+        return self.fitted(estimate).confirmed(risk, estimate) if estimate.converged else estimate
+
     def fitted(self, estimate: Estimate) -> "Method":
         """The method to use after the fit. One with nuisance parameters keeps their estimates."""
         return self

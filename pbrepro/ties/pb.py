@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pbrepro.errors import InputError
-from pbrepro.kernels.intervals import grouped_hazard
+from pbrepro.kernels.grouped import grouped_hazard
 from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.kernels.subsets.sweeps import conditional

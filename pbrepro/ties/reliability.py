@@ -6,7 +6,7 @@ warns for nothing.
 
 import numpy as np
 
-from pbrepro.kernels.intervals import Intervals
+from pbrepro.kernels.grouped import Intervals
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.ties.method import Doubt
 

@@ -15,8 +15,8 @@ import joblib
 from nbclient.exceptions import DeadKernelError
 from papermill import PapermillExecutionError
 
-from pbrepro.studies import report
-from pbrepro.studies.execute import build, notebook_sources
+from pbrepro.studies.running.execute import build, notebook_sources
+from pbrepro.studies.scoring import report
 from pbrepro.studies.show import warm_up
 from pbrepro.studies.store import Store
 

@@ -14,9 +14,17 @@ from pbrepro import compare, datasets
 from pbrepro.advice import SMALL_GAP, gap
 from pbrepro.errors import ConvergenceWarning
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.studies.measures import Z95, Measures, Outcome, each_outcome, mean, outcome, read_off
-from pbrepro.studies.runner import Cell, Study
-from pbrepro.tables.times import censored_early
+from pbrepro.samples.times import censored_early
+from pbrepro.studies.running.measures import (
+    Z95,
+    Measures,
+    Outcome,
+    each_outcome,
+    mean,
+    outcome,
+    read_off,
+)
+from pbrepro.studies.running.runner import Cell, Study
 from pbrepro.ties import METHODS, Breslow, Cloglog, Efron, Method, PseudoComplete
 from pbrepro.ties.dropout import WithDropouts
 

@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.dataframes import columns
+from pbrepro.dataframes.columns import require
+from pbrepro.dataframes.convert import as_frame, private_copy
 from pbrepro.errors import InputError
 from pbrepro.formulas.design import Design, listed
 from pbrepro.formulas.rank import Chains, find_fault
-from pbrepro.frames import columns
-from pbrepro.frames.columns import require
-from pbrepro.frames.convert import as_frame, private_copy
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.kernels.visits import Visits
-from pbrepro.tables import labels, times
-from pbrepro.tables.roles import Roles
+from pbrepro.samples import labels, times
+from pbrepro.samples.roles import Roles
 
 MAX_ROWS = 20_000_000
 MAX_COUNT = 1_000_000_000

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
-from pbrepro.frames import columns
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ share that part, so it cancels in their difference.
 
 import pandas as pd
 
-from pbrepro.studies.store import RESULT
+from pbrepro.studies.store import RESULT, Store
 
 UNIT = 1e-4  # the last digit that Scheike and Sun print
+REPLICATES = 1_000  # theirs
 
 
 def sd_difference(first: pd.Series, second: pd.Series) -> tuple[float, float]:
@@ -44,3 +45,19 @@ def against_print(
     return table.assign(
         z=gap / (error**2 + 2 * UNIT**2 / 12) ** 0.5, agrees=gap.abs() <= UNIT + gate * error
     )
+
+
+def numbered(results: pd.DataFrame) -> pd.DataFrame:
+    """Add the paper's table numbers: ties of 2 then 5, each without and with censoring."""
+    return results.assign(table=1 + 2 * (results.tie_size == 5) + (results.censoring > 0))
+
+
+def differences(store: Store, results: pd.DataFrame, gate: float) -> pd.DataFrame:
+    """The printed differences from Full beside those of a study, for the cells that it has."""
+    printed = store.published("scheike2007_tables")
+    return against_print(printed, numbered(results), REPLICATES, gate)
+
+
+def for_each(numbers: pd.DataFrame, differences: pd.DataFrame) -> pd.DataFrame:
+    """For each printed number, given by its keys, the row of its difference from Full."""
+    return numbers.assign(statistic=numbers.statistic + "_minus_full").merge(differences, "left")

@@ -16,9 +16,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from pbrepro.frames.columns import categories
-from pbrepro.frames.convert import native
-from pbrepro.frames.dates import is_span
+from pbrepro.dataframes.columns import categories
+from pbrepro.dataframes.convert import native
+from pbrepro.dataframes.dates import is_span
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)

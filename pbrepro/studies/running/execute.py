@@ -18,12 +18,13 @@ from nbformat import NotebookNode
 from traitlets.config import Config
 
 from pbrepro.studies.controls import REBUILDING
-from pbrepro.studies.runner import write
+from pbrepro.studies.prose import STRICT
+from pbrepro.studies.running.runner import write
 from pbrepro.studies.store import Store
 
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 #: What a run says while it waits, and a reader who comes later does not see.
-PROGRESS = re.compile(r"(cell/s|s/cell)\]|pbrepro is compiling")
+PROGRESS = re.compile(r"((cell|replicate)/s|s/(cell|replicate))\]|pbrepro is compiling")
 
 
 def notebook_sources(root: Path) -> list[Path]:
@@ -85,7 +86,7 @@ def _execute(source: Path, store: Store) -> NotebookNode:
     text, settings = source.read_text("utf-8"), {"mode": store.mode, "scheduler": store.scheduler}
     copy = store.root / "build" / "papermill" / f"{source.stem}.ipynb"
     copy.parent.mkdir(parents=True, exist_ok=True)
-    with _sockets() as config, patch.dict(os.environ, {REBUILDING: "1"}):
+    with _sockets() as config, patch.dict(os.environ, {REBUILDING: "1", STRICT: "1"}):
         return papermill.execute_notebook(
             read_source(source),
             copy,

@@ -10,11 +10,11 @@ from scipy.special import log_ndtr
 from pbrepro.kernels.risksets import Array
 from pbrepro.model import fit_sample
 from pbrepro.result import Fit
-from pbrepro.studies.measures import Z95, Outcome
-from pbrepro.studies.reliability import shares
-from pbrepro.studies.runner import Study, grid
-from pbrepro.tables.roles import Roles
-from pbrepro.tables.sample import Sample
+from pbrepro.samples.roles import Roles
+from pbrepro.samples.sample import Sample
+from pbrepro.studies.designs.reliability import shares
+from pbrepro.studies.running.measures import Z95, Outcome
+from pbrepro.studies.running.runner import Study, grid
 from pbrepro.ties import resolve
 
 REPLICATES = 1_000

@@ -14,8 +14,8 @@ from pbrepro import fit
 from pbrepro.errors import PbreproWarning
 from pbrepro.kernels.risksets import Array
 from pbrepro.result import Fit
-from pbrepro.studies.measures import Outcome
-from pbrepro.studies.runner import Cell, Study
+from pbrepro.studies.running.measures import Outcome
+from pbrepro.studies.running.runner import Cell, Study
 
 EFFECT = -0.7  # about halves the hazard
 YEARS = 5  # the length of a study in `Treatment` and `Calendar`

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from pbrepro.dataframes.convert import native
+from pbrepro.dataframes.dates import in_unit, is_date, is_span, refuse_dates, unit_of
 from pbrepro.errors import InputError
-from pbrepro.frames.convert import native
-from pbrepro.frames.dates import in_unit, is_date, is_span, refuse_dates, unit_of
 from pbrepro.kernels.risksets import Array
 
 

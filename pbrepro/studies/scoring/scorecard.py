@@ -6,56 +6,85 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pbrepro.studies import nowak, scheike
+from pbrepro.studies.scoring import paired
 from pbrepro.studies.store import RESULT, Store
 
 GATE = 4
 VERDICTS = ["reproduced", "explained", "unexplained"]
 
 
-class Explanation(NamedTuple):
-    """A guess at why a printed table differs from ours, and the run that tests it."""
+class Reading(NamedTuple):
+    """A guess at what the authors did, and the results of the run that bears on it."""
 
     cause: str
     results: Callable[[Store], pd.DataFrame]
 
 
 class Printed(NamedTuple):
+    """A file of `data/published`, and how to judge the file of that name in `data/results`."""
+
     paper: str
     table: int | None  # None where the file has a column for it
     replicates: int | None = None  # the paper's; None where a random result is one draw
-    explanations: tuple[Explanation, ...] = ()  # no two for the same cell
+    explanations: tuple[Reading, ...] = ()  # runs with a guess; no two for the same cell
+    as_stated: Reading | None = None  # if our results rest on a guess, those without it
+    differences: str | None = None  # the file of paired differences, which must agree too
+
+
+def _file(name: str, where: str | None = None) -> Callable[[Store], pd.DataFrame]:
+    return lambda store: store.stored(name).query(where) if where else store.stored(name)
 
 
 def _fixed_noise(store: Store) -> pd.DataFrame:
-    return scheike.best_guess(store, GATE)
+    """The guess as a random-break column, in the cells where both paired differences agree."""
+    run = paired.numbered(store.stored("scheike2007_fixed_noise")).assign(method="random_break")
+    cell = ["table", "covariate", "n", "beta"]
+    agrees = paired.differences(store, run, GATE).groupby(cell).agrees.all()
+    return run[run.join(agrees, on=cell).agrees]
 
 
-def _correlated(store: Store) -> pd.DataFrame:
-    results = store.read(nowak.CORRELATED.name)
-    guessed = np.isclose(results.correlation, nowak.CORRELATION)
-    return results[guessed & (results.baseline == "sqrt")]
+def _ratios_as_stated(store: Store) -> pd.DataFrame:
+    """Nowak's caption has the estimate over the truth, and the stored ratios are the reverse."""
+    table = store.stored("nowak_table1")
+    ratios = table[table.statistic == "ratio"]
+    table.update(ratios.assign(value=1 / ratios.value, mcse=ratios.mcse / ratios.value**2))
+    return table
 
 
-def _rounded_limit(store: Store) -> pd.DataFrame:
-    return store.read(nowak.ROUNDED_LIMIT.name)
-
-
-_NOISE = Explanation("ties broken by fixed steps of 0.00001 (a guess)", _fixed_noise)
-_CORRELATION = Explanation("covariates correlated at 2/3 (a fitted guess)", _correlated)
-_LIMIT = Explanation(
+_STEPS = Reading("ties broken by fixed steps of 0.00001 (a guess)", _fixed_noise)
+_ROUNDED_DOWN = Reading(
+    "months rounded down to their group, and not up (a guess)",
+    _file("prentice2003_table3_as_stated"),
+)
+_UPSIDE_DOWN = Reading("ratios of the truth to the mean estimate (a guess)", _ratios_as_stated)
+_CORRELATION = Reading(
+    "covariates correlated at 2/3 (a fitted guess), with the ratios upside down",
+    _file("nowak_correlated", "correlation > 0.6 and baseline == 'sqrt'"),
+)
+_LIMIT = Reading(
     "for the baseline t², covariates correlated at 2/3 and a last class limit of 2 "
-    "(two fitted guesses)",
-    _rounded_limit,
+    "(two fitted guesses), with the ratios upside down",
+    _file("nowak_rounded_limit"),
+)
+_COEFFICIENTS = Reading(
+    "cloglog coefficients a little way from the maximum (a fitted guess)",
+    _file("nowak_table2_fitted_guess"),
+)
+_CODING = Reading(
+    "another coding of the covariates than the one described (a guess)",
+    _file("nowak_table3_as_stated"),
 )
 PRINTED = {
     "cho2025_table1": Printed("Cho, Hong and Du", 1, 10_000),
-    "scheike2007_tables": Printed("Scheike and Sun", None, 1_000, (_NOISE,)),
+    "scheike2007_tables": Printed(
+        "Scheike and Sun", None, paired.REPLICATES, (_STEPS,), differences="scheike2007_paired"
+    ),
     "prentice2003_table1": Printed("Prentice and Kalbfleisch", 1, 10_000),
-    "prentice2003_table3": Printed("Prentice and Kalbfleisch", 3),
-    "nowak_table1": Printed("Nowak", 1, nowak.RUNS, (_CORRELATION, _LIMIT)),
-    "nowak_table2": Printed("Nowak", 2),
-    "nowak_table3": Printed("Nowak", 3, nowak.RUNS),  # averages, over an unstated number of draws
+    "prentice2003_table3": Printed("Prentice and Kalbfleisch", 3, as_stated=_ROUNDED_DOWN),
+    "nowak_table1": Printed("Nowak", 1, 5_000, (_CORRELATION, _LIMIT), _UPSIDE_DOWN),
+    "nowak_table2": Printed("Nowak", 2, None, (_COEFFICIENTS,)),
+    # Its averages are over an unstated number of draws, which we take to be Table 1's.
+    "nowak_table3": Printed("Nowak", 3, 5_000, as_stated=_CODING),
     "nowak_table4": Printed("Nowak", 4),
 }
 
@@ -106,18 +135,36 @@ def key_columns(table: pd.DataFrame) -> list[str]:
 
 
 def verdicts(store: Store, name: str) -> pd.DataFrame:
-    """One printed table with our values and the verdicts. Observed inputs are not results."""
+    """One printed table with our values and the verdicts. Observed inputs are not results.
+
+    Results that a reader has changed are not judged, and have the verdict "yours".
+    """
     source, printed = PRINTED[name], store.published(name)
     printed = printed[printed.source != "observed"] if "source" in printed else printed
     table = judge(printed, store.read(name), source.replicates)
+    if name in store.changed:
+        return explain(table, table.assign(passes=False), "").assign(verdict="yours")
     if table.value.isna().any():
         raise ValueError(f"data/results/{name}.csv lacks some of the printed table's rows.")
-    if not source.explanations:
-        return explain(table, table.assign(passes=False), "")
-    # `judge` refuses two runs of one cell, which would give the cell two chances to pass.
-    runs = pd.concat(results(store).assign(cause=cause) for cause, results in source.explanations)
-    rerun = judge(printed, runs, source.replicates)
-    return explain(table, rerun, rerun[key_columns(rerun)].merge(runs, "left").cause)
+    paired_z = np.nan
+    if source.differences:
+        differences = paired.for_each(table[key_columns(table)], store.stored(source.differences))
+        table["passes"] &= differences.agrees.ne(False)  # Full has no difference from itself
+        paired_z = differences.z
+    if source.explanations:
+        # `judge` refuses two runs of one cell, which would give the cell two chances to pass.
+        runs = pd.concat(run(store).assign(cause=cause) for cause, run in source.explanations)
+        rerun = judge(printed, runs, source.replicates)
+        table = explain(table, rerun, rerun[key_columns(rerun)].merge(runs, "left").cause)
+    else:
+        table = explain(table, table.assign(passes=False), "")
+    table = table.assign(stated_value=np.nan, paired_z=paired_z)
+    if source.as_stated:
+        stated = judge(printed, source.as_stated.results(store), source.replicates)
+        guessed = (table.verdict == "reproduced") & ~stated.passes
+        table.loc[guessed, ["verdict", "cause"]] = "explained", source.as_stated.cause
+        table["stated_value"] = stated.value.where(~stated.passes)
+    return table
 
 
 def scorecard(store: Store) -> pd.DataFrame:

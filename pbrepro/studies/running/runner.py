@@ -4,7 +4,6 @@ What a plain install lacks is imported where it is used, since copies of noteboo
 """
 
 import hashlib
-import inspect
 import json
 import os
 import shutil
@@ -23,10 +22,13 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from pbrepro.kernels.jit import always_compile
-from pbrepro.studies.measures import Measures, Outcome, performance
+from pbrepro.errors import InputError
+from pbrepro.kernels.jit import compiling
+from pbrepro.studies.running.describe import describe
+from pbrepro.studies.running.measures import Measures, Outcome, performance
 
 Row = dict[str, Any]
+PATIENCE = 3  # seconds, after which one cell's run shows its progress
 
 
 class Cell(NamedTuple):
@@ -36,7 +38,8 @@ class Cell(NamedTuple):
     design: Any
 
 
-def grid(design: Callable[..., Any], **levels: Sequence[Any]) -> list[Cell]:
+def grid(design: Callable[..., Any] = dict, /, **levels: Sequence[Any]) -> list[Cell]:
+    """A cell for each combination of the levels. `design` turns its key into what a trial gets."""
     keys = [dict(zip(levels, values, strict=True)) for values in product(*levels.values())]
     return [Cell(key, design(**key)) for key in keys]
 
@@ -57,16 +60,39 @@ class Study:
     labels: tuple[str, ...] = ("method",)
     stream: str | None = None
 
+    @property
+    def levels(self) -> dict[str, list[Any]]:
+        """The values that each setting takes."""
+        names = self.cells[0].key
+        return {name: list(dict.fromkeys(cell.key[name] for cell in self.cells)) for name in names}
+
+    def cell(self, **settings: Any) -> Cell:
+        """Look a cell up by value. One built anew could have other seeds, since 0.0 is not 0."""
+        for cell in self.cells:
+            if cell.key == settings:
+                return cell
+        levels = "; ".join(f"{name} from {values}" for name, values in self.levels.items())
+        raise InputError(
+            f"The study has no cell {settings}. Choose {levels or 'no settings'}. "
+            "For any other, add it to the study's cells."
+        )
+
     def generator(self, cell: Cell, replicate: int) -> np.random.Generator:
         key = json.dumps([self.stream or self.name, cell.key], sort_keys=True)
         return np.random.default_rng([int(digest(key)[:16], 16), replicate])
 
-    def simulate(self, cell: Cell) -> list[Row]:
-        always_compile()  # so that it does not matter which process takes the cell
+    def fingerprint(self) -> str:
+        """A hash of the cells, the settings, and any code that is not pbrepro's own."""
+        keys = json.dumps([cell.key for cell in self.cells])  # as the seeds see them
+        return digest(keys, describe(self))
+
+    def simulate(self, cell: Cell, progress: bool = False) -> list[Row]:
         outcomes = defaultdict(list)
-        for replicate in range(self.replicates):
-            for label, outcome in self.trial(cell.design, self.generator(cell, replicate)).items():
-                outcomes[label].append(outcome)
+        numbers = range(self.replicates)
+        with compiling():  # so that it does not matter which process takes the cell
+            for k in tqdm(numbers, unit="replicate", delay=PATIENCE) if progress else numbers:
+                for label, outcome in self.trial(cell.design, self.generator(cell, k)).items():
+                    outcomes[label].append(outcome)
         rows = []
         for label, all_fits in outcomes.items():
             values = label if isinstance(label, tuple) else [label]
@@ -86,13 +112,19 @@ def _kept(value: float) -> float:
     return float(f"{value:.9g}")
 
 
+def rows_with(table: pd.DataFrame, values: dict[str, Any]) -> pd.DataFrame:
+    for column, value in values.items():
+        table = table[table[column] == value]
+    return table
+
+
 def digest(*texts: str) -> str:
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
 
 #: The code that this process has loaded.
 CODE = digest(
-    *(path.read_text("utf-8") for path in sorted(Path(__file__).parents[1].rglob("*.py"))),
+    *(path.read_text("utf-8") for path in sorted(Path(__file__).parents[2].rglob("*.py"))),
     *map(version, ["numba", "numpy", "pandas", "scipy"]),
 )
 
@@ -112,7 +144,7 @@ def run(
     that an interrupted run resumes. They are cleared at the end, unless the caller will do so.
     Given each cell's cost, the slowest start first, so that no core waits long for the last.
     """
-    folder, fingerprint = checkpoints / study.name, _fingerprint(study)
+    folder, fingerprint = checkpoints / study.name, digest(CODE, study.fingerprint())[:20]
     paths = [folder / f"{fingerprint}-{k}.json" for k in range(len(study.cells))]
     waiting = [k for k, path in enumerate(paths) if not path.exists()]
     if costs:
@@ -146,18 +178,6 @@ def write(path: Path, content: str | bytes) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     draft.write_bytes(content.encode() if isinstance(content, str) else content)
     draft.replace(path)
-
-
-def _fingerprint(study: Study) -> str:
-    import cloudpickle
-
-    # A function from a notebook is pickled whole, and one from a file only by its name.
-    functions = [getattr(f, "func", f) for f in (study.trial, study.measure)]
-    files = [Path(inspect.getfile(f)) for f in functions]
-    sources = [path.read_text("utf-8") for path in files if path.is_file()]
-    pickled = cloudpickle.dumps((study.trial, study.measure)).hex()
-    settings = repr((study.cells, study.replicates, study.labels, study.stream))
-    return digest(CODE, settings, pickled, *sources)[:20]
 
 
 def _task(study: Study, code: str, k: int) -> Finished:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from pbrepro.studies.runner import write
-from pbrepro.studies.scorecard import VERDICTS, counts, scorecard
+from pbrepro.studies.running.runner import write
+from pbrepro.studies.scoring.scorecard import VERDICTS, counts, scorecard
+from pbrepro.studies.showing.vocabulary import WORDS
 from pbrepro.studies.store import Store
-from pbrepro.studies.vocabulary import WORDS
 
 #: The keys that say what was measured. The others say in which setting.
 QUANTITY = ("method", "source", "term", "component", "statistic")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.dataframes import columns
+from pbrepro.dataframes.dates import unit_of
 from pbrepro.errors import InputError
-from pbrepro.frames import columns
-from pbrepro.frames.dates import unit_of
 from pbrepro.kernels.risksets import Array, Arrays
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.dataframes.columns import fold, is_categorical, is_date, is_plain, require, some
 from pbrepro.errors import InputError
-from pbrepro.frames.columns import fold, is_categorical, is_date, is_plain, require, some
 from pbrepro.kernels.risksets import Array
 
 LIFE_TABLE = ' If they are numbers of events, see "A life table" in docs/other-software.md.'

@@ -8,8 +8,8 @@ from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate, Objective, newton
 from pbrepro.simulate import Cho, Design, Nowak, Prentice, Scheike
 from pbrepro.studies import cho
-from pbrepro.studies.measures import Outcome, each_outcome, outcome
-from pbrepro.studies.runner import Cell, Study
+from pbrepro.studies.running.measures import Outcome, each_outcome, outcome
+from pbrepro.studies.running.runner import Cell, Study
 from pbrepro.ties import EM, METHODS, Efron, Marginal, Method, PoissonBinomial, PseudoComplete
 
 REPLICATES = 2_000

@@ -9,9 +9,10 @@ import pandas as pd
 from pbrepro.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate
-from pbrepro.studies import cho, dropouts, which
-from pbrepro.studies.measures import Z95, Measures, Outcome, mean, outcome
-from pbrepro.studies.runner import Cell, Study
+from pbrepro.studies import cho
+from pbrepro.studies.designs import dropouts, which
+from pbrepro.studies.running.measures import Z95, Measures, Outcome, mean, outcome
+from pbrepro.studies.running.runner import Cell, Study
 from pbrepro.ties import Breslow, Cloglog, Efron, Marginal, Method, PoissonBinomial
 
 REPLICATES = 1_000

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pbrepro.inference.intervals import quantile
+from pbrepro.inference.confidence import quantile
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate
 from pbrepro.ties import Efron, Method

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pbrepro.dataframes.columns import is_plain
+from pbrepro.dataframes.convert import as_frame
 from pbrepro.errors import LabelWarning, MissingDataWarning, PbreproWarning
-from pbrepro.frames.columns import is_plain
-from pbrepro.frames.convert import as_frame
 from pbrepro.kernels.risksets import Array
-from pbrepro.tables.roles import Roles
-from pbrepro.tables.sample import VARYING, Sample
-from pbrepro.tables.times import looks_cut
+from pbrepro.samples.roles import Roles
+from pbrepro.samples.sample import VARYING, Sample
+from pbrepro.samples.times import looks_cut
 
 FEW_CLUSTERS = 15
 NO_EVENT = re.compile(r"(?i)^(?!(un|no[nt]?).?cens).*((?<!li)cens(?!us)|cnsr|alive|survived|free$)")

@@ -1,0 +1,1 @@
+"""Run a study, and rebuild the notebooks."""

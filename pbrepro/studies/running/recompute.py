@@ -1,0 +1,66 @@
+"""One cell of a paper's table, run by the reader and set beside the print."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from pbrepro.errors import InputError
+from pbrepro.studies import show
+from pbrepro.studies.running.runner import Study, rows_with
+from pbrepro.studies.store import Store
+
+
+def recompute(
+    store: Store,
+    study: Study,
+    table: str,
+    *,
+    replicates: int,
+    as_printed: Callable[[pd.DataFrame], pd.DataFrame] = lambda results: results,
+    **settings: Any,
+) -> pd.DataFrame | None:
+    """The print of `table`, our stored value and a new run, for the cell with these `settings`.
+
+    The run takes the study's first `replicates` data sets. A setting that is not one of the cells'
+    chooses among the printed rows. `as_printed` gives the study's results the table's keys.
+    """
+    printed = store.published(table).rename(columns={"value": "printed"})
+    keys = list(printed.columns.drop("printed"))
+    chosen = {key: settings.pop(key) for key in keys if key in settings.keys() - study.levels}
+    try:
+        cell = study.cell(**settings)
+        if not isinstance(replicates, int) or replicates < 2:
+            raise InputError(f"replicates must be a whole number from 2, not {replicates!r}.")
+    except InputError as mistake:
+        print(mistake)  # and not raised, so that the rest of the notebook still runs
+        return None
+
+    own = as_printed(pd.DataFrame(replace(study, replicates=replicates).simulate(cell, True)))
+    shared = [key for key in keys if key in own]
+    stored = printed.merge(store.stored(table), on=keys)
+    rows = rows_with(own.merge(stored, on=shared, suffixes=("", "_stored")), chosen)
+    if rows.empty:
+        named = ", ".join(f"{key}={value!r}" for key, value in (cell.key | chosen).items())
+        print(f"The paper prints no entry for {named}, so only your own run is shown.")
+        rows, shown = rows_with(own, {k: v for k, v in chosen.items() if k in own}), {}
+    else:
+        ours = _with_errors(rows.value_stored, rows.mcse_stored)
+        shown = {"printed": rows.printed, "stored": ours}
+    shown[f"yours, from {replicates:,} replicates"] = _with_errors(rows.value, rows.mcse)
+    labels = [key for key in shared if rows[key].nunique() > 1] or shared[-1:]
+    beside = pd.concat([rows[labels], pd.DataFrame(shown)], axis=1).set_index(labels)
+    return show.worded(beside.rename_axis(columns="± Monte Carlo standard error"))
+
+
+def _with_errors(values: pd.Series, errors: pd.Series) -> pd.Series:
+    """Each value to the second digit of its error."""
+
+    def one(value: float, error: float) -> str:
+        if not error > 0:
+            return f"{value:z.4g}"
+        digits = max(1 - int(f"{error:.1e}".partition("e")[2]), 0)
+        return f"{value:z.{digits}f} ± {error:.{digits}f}"
+
+    return pd.Series(list(map(one, values, errors)), values.index, object)

@@ -1,0 +1,1 @@
+"""Judge each printed number, and write the scorecard."""
