@@ -1,4 +1,7 @@
+import linecache
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -48,3 +51,18 @@ def roles(data):
 def event_times(data):
     """At each event time of each stratum, the covariates of those at risk, and who fails."""
     return [(s.x, s.failed) for s in plain.risk_sets(data)]
+
+
+@cache
+def study_cells(number):
+    """The names that a notebook's cells with the tag `study` define."""
+    import jupytext
+
+    (source,) = ROOT.glob(f"notebooks/{number}_*.py")
+    names = {"__name__": "__main__"}
+    for k, cell in enumerate(jupytext.read(source).cells):
+        if "study" in cell.metadata.get("tags", []):
+            file = f"<notebook {number}, cell {k}>"  # where `inspect` finds the source, for a seal
+            linecache.cache[file] = len(cell.source), None, cell.source.splitlines(True), file
+            exec(compile(cell.source, file, "exec"), names)
+    return SimpleNamespace(**names)
