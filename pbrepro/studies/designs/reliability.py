@@ -9,7 +9,6 @@ import pandas as pd
 from pbrepro.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate
-from pbrepro.studies import cho
 from pbrepro.studies.designs import dropouts, which
 from pbrepro.studies.running.measures import Z95, Measures, Outcome, mean, outcome
 from pbrepro.studies.running.runner import Cell, Study
@@ -90,7 +89,7 @@ LEAVING = {
     for name in ("independent", "by arm")
     for n in (100, 1000)
 }
-GRID = Study("which_warnings_grid", cho.CELLS, REPLICATES, judged, shares)
+GRID = Study("which_warnings_grid", which.CELLS, REPLICATES, judged, shares)
 OTHERS = Study(
     "which_warnings_others",
     [

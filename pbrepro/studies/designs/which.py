@@ -7,14 +7,16 @@ import numpy as np
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate, Objective, newton
 from pbrepro.simulate import Cho, Design, Nowak, Prentice, Scheike
-from pbrepro.studies import cho
 from pbrepro.studies.running.measures import Outcome, each_outcome, outcome
-from pbrepro.studies.running.runner import Cell, Study
+from pbrepro.studies.running.runner import Cell, Study, grid
 from pbrepro.ties import EM, METHODS, Efron, Marginal, Method, PoissonBinomial, PseudoComplete
 
 REPLICATES = 2_000
 EM_LIMIT = 20  # on n·τ, about twice the mean tie; EM's cost grows with the square of a tie
 
+CELLS = grid(
+    Cho, beta=[1, 1.5], sigma_x=[1.5, 2], tau=[0.01, 0.1, 0.2], n=[50, 100, 200, 500, 1000]
+)
 DESIGNS: dict[str, Design] = {
     "Four covariates, n = 100": Cho(100, (1, -0.5, 0.5, 0), 1.5, 0.2),
     "Four covariates, n = 1000": Cho(1000, (1, -0.5, 0.5, 0), 1.5, 0.2),
@@ -90,7 +92,7 @@ def three_baselines(design: Cho, rng: np.random.Generator) -> dict[str, Outcome 
     return each_outcome(risk, methods)
 
 
-GRID = Study("which_grid", cho.CELLS, REPLICATES, all_methods)
+GRID = Study("which_grid", CELLS, REPLICATES, all_methods)
 OTHERS = Study(
     "which_other_designs",
     [Cell({"design": name}, design) for name, design in DESIGNS.items()],
@@ -99,7 +101,7 @@ OTHERS = Study(
 )
 DRIFT = Study(
     "which_baselines",
-    [cell for cell in cho.CELLS if cell.design == Cho(cell.design.n, 1.5, 2, 0.2)],
+    [cell for cell in CELLS if cell.design == Cho(cell.design.n, 1.5, 2, 0.2)],
     REPLICATES,
     three_baselines,
     labels=("baseline",),
