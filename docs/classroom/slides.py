@@ -1,14 +1,14 @@
-"""The lecture as one HTML file, with reveal.js, the figures and the mathematics inside it."""
+"""A lecture as one HTML file, with reveal.js, the figures and the mathematics inside it."""
 
+import sys
 from html import escape
 from importlib.metadata import distribution
 from pathlib import Path
 from string import Template
 from typing import Any
 
-import frames
+import nbformat
 from markdown_it import MarkdownIt
-from mathml import as_mathml
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
 from pygments import highlight
@@ -16,6 +16,21 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 HERE = Path(__file__).parent
+BOOK = HERE.parent / "book"
+sys.path.append(str(BOOK))  # the book draws sliders and formulas in the same way
+
+import frames  # noqa: E402
+from mathml import as_mathml  # noqa: E402
+
+#: Each lecture's notebook, and the file of its slides.
+DECKS = {"lecture.ipynb": "slides.html", "papers.ipynb": "papers.html"}
+
+
+def decks(root: Path) -> dict[str, str]:
+    """Each lecture's slides, under the name of their file."""
+    folder = root / "notebooks" / "classroom"
+    found = {name: file for name, file in DECKS.items() if (folder / name).exists()}
+    return {file: as_slides(nbformat.read(folder / name, 4)) for name, file in found.items()}
 
 
 def as_slides(lecture: NotebookNode) -> str:
@@ -41,7 +56,7 @@ def as_slides(lecture: NotebookNode) -> str:
         "reveal_css": reveal / "dist" / "reveal.css",
         "reveal_js": reveal / "dist" / "reveal.js",
         "notes_js": reveal / "plugin" / "notes" / "notes.js",
-        "frames_js": HERE / "static" / "frames.js",
+        "frames_js": BOOK / "static" / "frames.js",
     }
     return Template((HERE / "slides.html").read_text("utf-8")).substitute(
         {name: path.read_text("utf-8") for name, path in parts.items()},
