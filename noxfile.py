@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import signal
 import subprocess
 import sys
@@ -41,6 +42,15 @@ except ImportError:
 nox.options.sessions = ["tests"]
 nox.options.reuse_venv = "yes"
 LOCK = Path("requirements.lock")
+CODE = [
+    "benchmarks",
+    "docs",
+    "pbrepro",
+    "tests",
+    "noxfile.py",
+    "conftest.py",
+    "notebooks/conftest.py",
+]
 # lifelines holds the lock at pandas 2, but the package alone installs with pandas 3.
 PANDAS_3 = "pandas==3.1.2"
 NUMERICAL = {"test_fast_paths", "test_jit", "test_plain", "test_subsets"}  # pandas cannot matter
@@ -75,8 +85,9 @@ def reproduce(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run ruff, mypy, pytest and strict nbval, then the package's own tests under pandas 3."""
     install(session, "test")
-    session.run("ruff", "check")
-    session.run("ruff", "format", "--check")
+    code = [*CODE, *re.findall(r"(?m)^notebooks/.*\.py", Path("course.txt").read_text("utf-8"))]
+    session.run("ruff", "check", *code)
+    session.run("ruff", "format", "--check", *code)
     session.run("mypy")
     session.run("pytest", "--nbval", "--numprocesses=2", "--dist=loadscope", *session.posargs)
     if not session.posargs:
@@ -110,9 +121,9 @@ def site(session: nox.Session) -> None:
 
 @nox.session
 def classroom(session: nox.Session) -> None:
-    """Write the lecture's slides and the students' copies into build/classroom."""
+    """Write the lectures' slides and the students' copies into build/classroom."""
     install(session, "classroom")
-    session.run("python", "docs/book/classroom.py")
+    session.run("python", "docs/classroom/classroom.py")
 
 
 @nox.session

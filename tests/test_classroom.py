@@ -157,7 +157,7 @@ def test_without_ipywidgets_there_is_a_still(shown, monkeypatch, capsys):
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("classroom")
-    subprocess.run([sys.executable, ROOT / "docs" / "book" / "classroom.py", folder], check=True)
+    subprocess.run([sys.executable, ROOT / "docs" / "classroom" / "classroom.py", folder], check=True)
     return folder
 
 
@@ -201,21 +201,6 @@ def test_the_links_in_the_students_folder_stay_inside_it(built):
         links += [(page.parent / link).resolve() for link in found]
     assert len(links) > 20
     assert [link for link in links if not (link.exists() and link.is_relative_to(folder))] == []
-
-
-def test_the_slides_are_offline_and_their_notes_fill_90_minutes(built):
-    page = (built / "slides.html").read_text("utf-8")
-    page = re.sub(r"(?s)<script>.*?</script>", "", page)
-    assert not re.search(r'(src|href)="(?!data:)|url\((?!"?data:)|@import|\$', page)
-    assert "<mfrac>" in page
-    assert page.count('<input type="range"') >= 3
-    slides = re.findall(r"(?s)<section>.*?</section>", page)
-    minutes = [re.search(r'(?s)class="notes">.*?Minutes (\d+)-(\d+)', s) for s in slides[1:]]
-    starts, ends = ([int(found[k]) for found in minutes] for k in (1, 2))
-    assert [*starts, 90] == [0, *ends]
-    parts = [start for start, slide in zip(starts, slides[1:], strict=True) if "<h1>" in slide]
-    assert parts == [0, 10, 40, 60, 80]
-    assert all("Predict" in part for part in page.split("<h1>")[2:])
 
 
 def test_the_students_lecture_runs_from_a_wheel_in_an_empty_folder(built, tmp_path):

@@ -18,6 +18,7 @@ from nbformat import NotebookNode
 from traitlets.config import Config
 
 from pbrepro.studies.controls import REBUILDING
+from pbrepro.studies.course import notebook_sources as notebook_sources
 from pbrepro.studies.prose import STRICT
 from pbrepro.studies.running.runner import write
 from pbrepro.studies.store import Store
@@ -25,12 +26,6 @@ from pbrepro.studies.store import Store
 KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 #: What a run says while it waits, and a reader who comes later does not see.
 PROGRESS = re.compile(r"((cell|replicate)/s|s/(cell|replicate))\]|pbrepro is compiling")
-
-
-def notebook_sources(root: Path) -> list[Path]:
-    """The course in order, and then the lecture."""
-    folder = root / "notebooks"
-    return [*sorted(folder.glob("[0-9]*.py")), *sorted(folder.glob("classroom/*.py"))]
 
 
 def read_source(source: Path) -> NotebookNode:
@@ -45,6 +40,11 @@ def read_source(source: Path) -> NotebookNode:
         if "solution" in cell.metadata.get("tags", []) and cell.cell_type == "code":
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
     return nbformat.from_dict(notebook)
+
+
+def executed(source: Path) -> NotebookNode:
+    """A notebook with its outputs and its sliders' frames. No file of the course is written."""
+    return with_outputs(read_source(source), _execute(source, Store()))
 
 
 def build(source: Path, store: Store) -> None:
