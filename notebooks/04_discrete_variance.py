@@ -24,7 +24,8 @@
 # right.
 #
 # **You will learn** why both are so, what a sandwich variance is, and when the correction matters.
-# **It takes** about 30 minutes.
+# **It takes** about 30 minutes. With the paper in hand, go straight to [Table 1](#Table-1),
+# [Table 2](#Table-2) or [Table 3](#Table-3).
 
 # %% tags=["parameters"]
 mode = "read"  # use the stored results, and write no files
@@ -41,12 +42,15 @@ from scipy import stats
 
 import pbrepro
 from pbrepro import plain
-from pbrepro.studies import check, controls, prentice, show
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.prose import claims
 from pbrepro.studies.scoring.scorecard import verdicts
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
-show.theme(prentice.WORDS)
+WORDS = {"hazard": "baseline chance", "mean": "mean estimate", "variance": "sample variance"}
+WORDS |= {f"v{k}": f"V{k}" for k in (1, 2, 3)} | {f"coverage{k}": f"CI{k}" for k in (1, 2, 3)}
+show.theme(WORDS)
 LOOKS = {
     "usual": {"color": "#B2182B", "marker": "s"},
     "plug-in": {"color": "#2166AC", "marker": "v"},
@@ -56,7 +60,8 @@ LOOKS = {
 
 def beside(ours, theirs):
     table = pd.DataFrame({"our code": ours, "pbrepro.fit": theirs})
-    assert np.allclose(table.iloc[:, 0], table.iloc[:, 1], rtol=1e-5)
+    with claims("our code and the package agreeing"):
+        assert np.allclose(table.iloc[:, 0], table.iloc[:, 1], rtol=1e-5)
     return show.worded(table)
 
 
@@ -148,7 +153,7 @@ def shares_and_distances(beta):
 
 
 estimate = 0.0
-for step in range(4):
+for step in range(5):
     share, W = shares_and_distances(estimate)
     score, information = failed @ W, d * share @ W**2
     print(f"step {step}: β = {estimate:.5f}, score = {score:z.5f}, information = {information:.5f}")
@@ -157,6 +162,11 @@ for step in range(4):
 # %%
 usual = pbrepro.fit(eight, ties="breslow")
 beside({"exp(β)": np.exp(estimate)}, {"exp(β)": np.exp(usual.coef.x)})
+
+# %% tags=["hide-input"]
+with claims("the eight subjects"):
+    assert (len(x), x.sum(), d, failed @ x) == (8, 4, 3, 2)
+    assert np.isclose(np.exp(estimate), 2)
 
 # %% [markdown]
 # Half of the exposed failed and a quarter of the others, and $e^{\hat\beta}$ is 2, the ratio of
@@ -175,9 +185,10 @@ beside({"exp(β)": np.exp(estimate)}, {"exp(β)": np.exp(usual.coef.x)})
 # the truth be $\beta = \log 2$ and $\lambda = \frac{1}{4}$.
 
 # %%
-r = 2.0**x
-outcomes = np.array(list(product([0, 1], repeat=8)))  # a row of the eight N for each way
-share, W = shares_and_distances(np.log(2))
+truth, baseline = np.log(2), 1 / 4
+hazards = baseline * np.exp(truth * x)
+outcomes = np.array(list(product([0, 1], repeat=len(x))))  # a row of the N for each way
+share, W = shares_and_distances(truth)
 scores = outcomes @ W
 
 
@@ -186,12 +197,14 @@ def average(values, p):
     return chance_of_outcome @ values
 
 
-models = {"this paper's model": r / 4, "a rounded Cox model": 1 - np.exp(-r / 4)}
+models = {"this paper's model": hazards, "a rounded Cox model": 1 - np.exp(-hazards)}
 pd.DataFrame({name: average(scores, p) for name, p in models.items()}, ["average score"])
 
 # %% tags=["hide-input"]
-assert np.isclose(average(scores, r / 4), 0)
-assert average(scores, 1 - np.exp(-r / 4)) < -0.01
+with claims("the average score"):
+    assert (truth, baseline) == (np.log(2), 1 / 4)
+    assert np.isclose(average(scores, hazards), 0)
+    assert average(scores, 1 - np.exp(-hazards)) < -0.01
 
 # %% [markdown]
 # Under the paper's model the average is exactly zero. Under rounding it is negative, and so the
@@ -237,29 +250,33 @@ assert average(scores, 1 - np.exp(-r / 4)) < -0.01
 
 
 # %%
-def score_variances(d):
+def score_variances(d, beta):
+    share, W = shares_and_distances(beta)
     choices = {"usual": 0, "plug-in": d**2, "unbiased": d * (d - 1) / (1 - share @ share)}
     return {name: (d * share - a * share**2) @ W**2 for name, a in choices.items()}
 
 
-each_outcome = pd.DataFrame([score_variances(failures) for failures in outcomes.sum(axis=1)])
+each_outcome = pd.DataFrame([score_variances(n, truth) for n in outcomes.sum(axis=1)])
 each_outcome["the true V"] = scores**2
-averages = each_outcome.apply(average, p=r / 4)
+averages = each_outcome.apply(average, p=hazards)
 averages.to_frame("average").T
 
 # %% tags=["hide-input"]
-assert averages["plug-in"] < averages["the true V"] < averages["usual"]
-assert np.isclose(averages["unbiased"], averages["the true V"])
+with claims("the three variances"):
+    assert averages["plug-in"] < averages["the true V"] < averages["usual"]
+    assert np.isclose(averages["unbiased"], averages["the true V"])
 
 # %% [markdown]
 # The usual choice is too large, the plug-in is too small, and the unbiased one is exactly right on
-# average. Now return to the outcome that we saw, with $d = 3$, whose estimate was also $\log 2$.
+# average. Now return to the outcome that we saw, and its estimate.
 # The square root of each sandwich is a standard error.
 
-# %%
+# %% tags=["study"]
 VARIANCES = {"usual": "model", "plug-in": "prentice-plugin", "unbiased": "prentice"}
+
+# %%
 beside(
-    {name: np.sqrt(v / information**2) for name, v in score_variances(d).items()},
+    {name: np.sqrt(v / information**2) for name, v in score_variances(d, estimate).items()},
     {name: pbrepro.fit(eight, ties="breslow", variance=v).se.x for name, v in VARIANCES.items()},
 )
 
@@ -281,64 +298,101 @@ beside(
 # - No single subject's covariates dominate the sums.
 # - Subjects fail independently of each other, and censoring says nothing about who would fail.
 #
-# ## A simulation to run
+# ## The paper's simulation
 #
-# A theorem about large samples does not say how large, so let us try. Half of the subjects have
-# $x = -\frac{1}{2}$ and half have $x = \frac{1}{2}$. At each of the times 1, 2, 3 and so on, a
-# subject fails with the chance $\lambda r$, which makes the time of failure a geometric random
-# variable. Censoring times are exponential, and cut short about half of the records.
+# A theorem about large samples does not say how large, so section 4 tries samples of 50 and 100.
+# The code below is that study, and it made our stored results. First comes one data set:
+#
+# - The covariate is $\pm\frac{1}{2}$ with equal chances, or normal with the variance $\frac{1}{4}$.
+# - At each of the times 1, 2, 3 and so on, a subject fails with the chance $\lambda r$. So the time
+#   of failure is a geometric random variable.
+# - Censoring times are exponential with the mean $1 / \lambda$, and cut short about half of the
+#   records. The text does not say whether they are rounded, and we keep them continuous.
+#
+# No chance may pass 1. So section 6 restricts the normal covariate to below 4.64 standard
+# deviations, when $\lambda = 0.2$ and $\beta = \log 2$. We cap the chance at 1 instead, which
+# differs for about two subjects in a million.
+
+# %% tags=["study"]
+import numpy as np
+
+from pbrepro.studies.study import Fitter, Study, grid, mean, recompute, variance
 
 
-# %%
-def simulate(rng, subjects, beta, chance):
-    x = np.resize([-0.5, 0.5], subjects)
-    failure = rng.geometric(np.minimum(chance * np.exp(beta * x), 1))
-    censoring = rng.exponential(1 / chance, subjects)
+def draw(rng, n, hazard, beta, covariate):
+    z = rng.standard_normal(n)
+    x = 0.5 * (np.sign(z) if covariate == "binary" else z)
+    failure = rng.geometric(np.minimum(hazard * np.exp(beta * x), 1))
+    censoring = rng.exponential(1 / hazard, n)
     return {"time": np.minimum(failure, censoring), "event": failure <= censoring, "x": x}
 
 
 # %% [markdown]
-# We fit each data set by the same Newton steps as above. The arrays now have a row for each event
-# time, and the sums run over all the rows. The function returns the estimate and its three standard
-# errors.
+# A *trial* draws one data set, and finds Breslow's estimate with its three variances, which the
+# paper calls $V_1$, $V_2$ and $V_3$. `Fitter` does what `pbrepro.fit` does, but on arrays, which is
+# quicker. The authors leave out a fit that does not converge, and so does `None` here.
 
+
+# %% tags=["study"]
+def trial(cell, rng):
+    fitter = Fitter(**draw(rng, **cell))
+    fits = [fitter.outcome("breslow", name) for name in VARIANCES.values()]
+    if None in fits:
+        return {"breslow": None}
+    variances = {f"v{k}": fit["se"] ** 2 for k, fit in enumerate(fits, 1)}
+    return {"breslow": {"coef": fits[0]["coef"], **variances}}
+
+
+# %% [markdown]
+# The table reports the estimates' mean and variance, the mean of each $V$, and how often
+# $\hat\beta \pm 1.96 \sqrt{V}$ covers the truth, in percent. Our `mean` and `variance` return each
+# measure with its Monte Carlo standard error.
+
+
+# %% tags=["study"]
+def measures(cell, fits):
+    found = {"mean": mean(fits.coef), "variance": variance(fits.coef)}
+    for k in 1, 2, 3:
+        found[f"v{k}"] = mean(fits[f"v{k}"])
+    for k in 1, 2, 3:
+        covers = abs(fits.coef - cell["beta"]) <= 1.96 * np.sqrt(fits[f"v{k}"])
+        found[f"coverage{k}"] = mean(100 * covers)
+    return found
+
+
+# %% [markdown]
+# The paper crosses two values of each setting, which makes 16 *simulation cells* of 10,000
+# replicates each.
+
+# %% tags=["study"]
+cells = grid(n=[50, 100], hazard=[0.1, 0.2], beta=[0.0, 0.693], covariate=["binary", "normal"])
+study = Study("prentice2003_grid", cells, 10_000, trial, measures)
+
+# %% [markdown]
+# Before the whole study, here is one cell at a time, with baseline chances on both sides of the
+# paper's.
 
 # %%
-def breslow(time, event, x):
-    times = np.unique(time[event])[:, None]
-    at_risk, N = time >= times, (time == times) & event
-    d, beta = N.sum(axis=1, keepdims=True), 0.0
-    for _ in range(5):
-        r = at_risk * np.exp(beta * x)
-        share = r / r.sum(axis=1, keepdims=True)
-        W = x - share @ x[:, None]
-        information = np.sum(d * share * W**2)
-        beta += np.sum(N * W) / information
-    pairs = 1 - np.sum(share**2, axis=1, keepdims=True)  # zero if only one subject is left
-    choices = [0, d**2, d * (d - 1) / np.maximum(pairs, 1e-12)]
-    V = [np.sum((d * share - a * share**2) * W**2) for a in choices]
-    return [beta, *np.sqrt(V) / information]
+setting = {"n": 100, "beta": 0.693, "covariate": "binary"}
 
 
-def many_fits(chance, subjects=100, beta=0.7, data_sets=1000):
+def many_fits(hazard, data_sets=1000):
     rng = np.random.default_rng(4)
-    fits = [breslow(**simulate(rng, subjects, beta, chance)) for _ in range(data_sets)]
-    return pd.DataFrame(fits, columns=["estimate", *VARIANCES])
-
-
-def coverage_of(fits, beta=0.7):
-    return (1.96 * fits[list(VARIANCES)]).ge(abs(fits.estimate - beta), axis=0).mean()
+    fits = [trial(setting | {"hazard": hazard}, rng)["breslow"] for _ in range(data_sets)]
+    return pd.DataFrame(filter(None, fits))
 
 
 # %% tags=["hide-input"]
-def spread_and_promise(chance):
-    fits, betas = many_fits(chance), np.linspace(-0.4, 1.8, 221)
+def spread_and_promise(hazard):
+    fits, width = many_fits(hazard), 11 / np.sqrt(setting["n"])
+    found, betas = measures(setting, fits), setting["beta"] + np.linspace(-width, width, 221)
     figure, ax = plt.subplots(figsize=(8, 3.6))
-    ax.hist(fits.estimate, betas[::8], density=True, color="0.85", label="the estimates")
-    for name, covers in coverage_of(fits).items():
-        promised = stats.norm.pdf(betas, 0.7, fits[name].mean())
-        ax.plot(betas, promised, markevery=20, label=f"{name}: covers {covers:.1%}", **LOOKS[name])
-    ax.set(title=f"Baseline chance λ = {chance}", ylim=(0, 2.1))
+    ax.hist(fits.coef, betas[::8], density=True, color="0.85", label="the estimates")
+    for k, (name, look) in enumerate(LOOKS.items(), 1):
+        promised = stats.norm.pdf(betas, setting["beta"], np.sqrt(fits[f"v{k}"]).mean())
+        label = f"{name}: covers {found[f'coverage{k}'][0]:.1f}%"
+        ax.plot(betas, promised, markevery=20, label=label, **look)
+    ax.set(title=f"Baseline chance λ = {hazard}", ylim=(0, 2.3 / width))
     ax.set(xlabel="Breslow's estimate of β", ylabel="density")
     ax.legend(loc="upper right")
     return figure
@@ -350,58 +404,65 @@ slider = controls.Slider("Baseline chance, λ", [0.05, 0.1, 0.3, 0.5], start=0.3
 controls.figure(spread_and_promise, slider, alt=alt)
 
 # %% tags=["hide-input"]
-example = simulate(np.random.default_rng(0), 100, 0.7, 0.3)
-theirs = [
-    pbrepro.fit(pd.DataFrame(example), ties="breslow", variance=v) for v in VARIANCES.values()
-]
-assert np.allclose(breslow(**example), [theirs[0].coef.x, *(fit.se.x for fit in theirs)], atol=1e-5)
-heavy, light = many_fits(0.3), many_fits(0.05)
-ratio = heavy[list(VARIANCES)].mean() / heavy.estimate.std()
-store.claim(0 < heavy.estimate.mean() - 0.7 < heavy.estimate.std() / 5)
-store.claim([ratio.usual > 1, coverage_of(heavy).usual > 0.95])
-store.claim((1 - ratio[["plug-in", "unbiased"]]).between(0, ratio.usual - 1))
-store.claim(light.usual.mean() < 1.05 * light["plug-in"].mean())
+with claims("the paper's design"):
+    for key, _ in cells:
+        ours = draw(np.random.default_rng(0), **key)
+        packaged = pbrepro.simulate.Prentice(**key).sample(0)
+        assert np.array_equal(pd.DataFrame(ours).astype(float), packaged)
+    limit = np.log(1 / 0.2) / 0.693 / 0.5  # the covariate, in SDs, at which the chance reaches 1
+    assert round(limit, 2) == 4.64
+    assert round(1e6 * stats.norm.sf(limit)) == 2
+with claims("the three curves"):
+    heavy, light = many_fits(0.3), many_fits(0.05)
+    ratio = np.sqrt(heavy[["v1", "v2", "v3"]]).mean() / heavy.coef.std()
+    assert abs(heavy.coef.mean() - setting["beta"]) < heavy.coef.std() / 5
+    assert measures(setting, heavy)["coverage1"][0] > 95
+    assert (abs(1 - ratio[["v2", "v3"]]) < ratio.v1 - 1).all()
+    assert np.sqrt(light.v1).mean() < 1.05 * np.sqrt(light.v2).mean()
 
 # %% [markdown]
-# Each curve is a normal distribution around the true $\beta$ of 0.7, with one variance's mean
-# standard error. At $\lambda = 0.3$ the estimates are centred only a little above the truth,
-# although the ties are heavy. The usual curve is too wide, so its 95% intervals cover too often.
-# That sounds safe, but it means that real effects are missed.
+# Each curve is a normal distribution around the true $\beta$, with one variance's mean standard
+# error. At $\lambda = 0.3$ the estimates are centred near the truth, although the ties are heavy.
+# The usual curve is too wide, so its 95% intervals cover too often. That sounds safe, but it means
+# that real effects are missed. The two corrected curves fit better. At $\lambda = 0.05$ the three
+# nearly merge.
 #
-# The two corrected curves fit better, though in this run they are a little too narrow. At
-# $\lambda = 0.05$ the three nearly merge.
+# ## Table 1
 #
-# ## The paper's simulation: Table 1
-#
-# The paper's design is like ours. It has 50 or 100 subjects, a baseline chance of 0.1 or 0.2, and a
-# $\beta$ of 0 or $\log 2$. The covariate is binary, or normal with the same standard deviation of
-# 0.5. That makes 16 simulation cells, of 10,000 replicates each. The text does not say whether
-# censoring times are rounded, and we keep them continuous.
-#
-# No chance may pass 1. So section 6 restricts the normal covariate to below 4.64 standard
-# deviations, when the baseline chance is 0.2 and $\beta = \log 2$. We cap the chance at 1 instead,
-# which differs for about two subjects in a million.
-#
-# Here is the coverage in percent, averaged over the cells.
+# `store.simulated` reads the study's stored results, once it has checked that they belong to the
+# code above. If you change that code, it runs your study with fewer replicates.
 
 # %%
-grid = store.simulated(prentice.GRID)
-cells = grid.pivot_table("value", ["hazard", "n", "beta", "covariate"], "statistic")
-coverage = cells[["coverage1", "coverage2", "coverage3"]].set_axis(list(VARIANCES), axis=1)
-mean_coverage = coverage.groupby("hazard").mean()
-show.worded(mean_coverage.rename(str).map("{:.1f}".format))
+results = store.simulated(study)
 
 # %% tags=["hide-input"]
-store.answer("prentice2003_table1", grid)
+store.answer("prentice2003_table1", results)
 table1 = verdicts(store, "prentice2003_table1")
+labels = {"hazard": "Λ₀(dt)", "beta": "β", "covariate": "X", "binary": "B", "normal": "N"}
+labels |= {("n", 50): "n = 50", ("n", 100): "n = 100", ("beta", 0): "0.0"}
+labels |= {"mean": "Avg β̂", "variance": "Sample var β̂", "v1": "V₁", "v2": "V₂", "v3": "V₃"}
+labels |= {"coverage1": "CI₁", "coverage2": "CI₂", "coverage3": "CI₃"}
+show.PrintedTable(
+    table1,
+    "Prentice and Kalbfleisch, Table 1.",
+    rows=["hazard", "beta", "covariate"],
+    columns=["statistic"],
+    sections="n",
+    labels=labels,
+    note="B is binary and N normal. 1 is the usual variance, 2 the plug-in and 3 the unbiased.",
+)
+
+# %% tags=["hide-input"]
+by_cell = results.pivot_table("value", ["hazard", "n", "beta", "covariate"], "statistic")
+coverage = by_cell[["coverage1", "coverage2", "coverage3"]].set_axis(list(LOOKS), axis=1)
+places, chances = pd.factorize(coverage.index.get_level_values("hazard"))
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4))
 for k, (name, look) in enumerate(LOOKS.items()):
-    places = (coverage.index.get_level_values("hazard") > 0.1) + 0.25 * (k - 1)
     spread = np.random.default_rng(k).permutation(np.linspace(-0.06, 0.06, len(places)))
-    left.plot(places + spread, coverage[name], ls="", label=name, **look)
+    left.plot(places + 0.25 * (k - 1) + spread, coverage[name], ls="", label=name, **look)
 left.axhline(95, color="0.6", linewidth=0.8, zorder=0)
-left.set_xticks([0, 1], ["0.1", "0.2"])
+left.set_xticks(range(len(chances)), map(str, chances))
 left.set(xlabel="baseline chance of failing at each time", ylabel="coverage, %")
 left.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 show.z_plot(table1, "statistic", right)
@@ -409,81 +470,110 @@ alt = """On the left, the usual intervals cover too often, the plug-in ones too 
     unbiased ones about 95% of the time. On the right, all our values agree with the paper's."""
 store.figure(figure, "04_table1", alt=alt)
 
-limit = np.log(1 / 0.2) / 0.693 / 0.5  # the covariate, in SDs, at which the chance reaches 1
-assert round(limit, 2) == 4.64
-assert round(1e6 * stats.norm.sf(limit)) == 2
-store.claim([len(table1) == 128, *(table1.verdict == "reproduced")])
-store.claim((mean_coverage - 95).abs().idxmin(axis=1) == "unbiased")
-store.claim([*(coverage.usual > 95), mean_coverage.usual[0.1] < mean_coverage.usual[0.2]])
-store.claim(mean_coverage["plug-in"] < 95)
-store.claim(coverage.unbiased.between(94, 96))
-bias = (cells["mean"] - 0.693).xs(0.693, level="beta").groupby("n").mean()
-store.claim(0 < bias[100] < bias[50] < 0.05)
+with claims("Table 1"):
+    mean_coverage = coverage.groupby("hazard").mean()
+    store.claim([len(table1) == 128, *(table1.verdict == "reproduced")])
+    store.claim((mean_coverage - 95).abs().idxmin(axis=1) == "unbiased")
+    store.claim([*(coverage.usual > 95), mean_coverage.usual[0.1] < mean_coverage.usual[0.2]])
+    store.claim(mean_coverage["plug-in"] < 95)
+    store.claim(coverage.unbiased.between(94, 96))
+    bias = (by_cell["mean"] - 0.693).xs(0.693, level="beta").groupby("n").mean()
+    store.claim(0 < bias[100] < bias[50] < 0.05)
+    store.claim(results.query("statistic == 'mean'").failed.sum() == 2)
 
 # %% [markdown]
-# On the left, each mark is one simulation cell. The usual intervals cover too often, and more so
-# with heavier ties. The plug-in variance corrects too much. The unbiased one stays between 94% and
-# 96%, and is the one that the authors recommend. On the right, all 128 printed numbers are
-# reproduced.
+# All 128 printed numbers are reproduced. On the left, each mark is one simulation cell. The usual
+# intervals cover too often, and more so with heavier ties. The plug-in variance corrects too much.
+# The unbiased one stays between 94% and 96%, and is the one that the authors recommend.
 #
-# The full table also shows the slight upward bias that the authors note at $\beta = \log 2$, which
-# shrinks as the sample grows. They left out two fits that did not converge, and we leave out ours.
+# The table also shows the slight upward bias that they note at $\beta = \log 2$, which shrinks as
+# the sample grows. Two of their fits did not converge, and two of ours.
+#
+# ### Recompute a cell
+#
+# Name any cell of the table, and a number of replicates. They are the first of our 10,000, so your
+# result closes in on ours as you ask for more.
 
-# %% tags=["hide-input"]
-print("Our fits that did not converge:", grid.query("statistic == 'mean'").failed.sum())
-table = show.side_by_side(table1, ["n", "hazard", "beta", "covariate"], ["statistic"])
-show.Folded("Table 1, the paper's beside ours", table)
+# %%
+cell = {"n": 50, "hazard": 0.2, "beta": 0.693, "covariate": "binary"}
+recompute(store, study, "prentice2003_table1", replicates=2_000, **cell)
 
 # %% [markdown]
-# ## Does thiotepa help? Tables 2 and 3
+# ## Table 2
 #
 # The paper's example is a trial in 86 patients whose bladder tumours had been removed. They were
 # given a placebo or the drug thiotepa, and Table 2 lists the months until a tumour came back. The
-# other covariates are the number of tumours at the start, and the size of the largest.
+# other covariates are the number of tumours at the start, and the size of the largest. The table
+# holds data and no results, so there is nothing in it to reproduce.
 
 # %%
 bladder = pbrepro.datasets.load("bladder")
 arms = bladder.groupby("treatment").event.agg(patients="size", recurrences="sum")
-arms.set_axis(["placebo", "thiotepa"])
+arms.rename({0: "placebo", 1: "thiotepa"})
 
 # %% tags=["hide-input"]
-assert arms.to_numpy().tolist() == [[48, 29], [38, 18]]
-assert bladder.groupby("time").event.sum().max() == 8
-show.Folded("Table 2: the data", show.worded(bladder, {"time": "month", "event": "recurred"}))
+with claims("the bladder data"):
+    assert arms.to_numpy().tolist() == [[48, 29], [38, 18]]
+    assert bladder.groupby("time").event.sum().max() == 8
+show.Folded("The 86 rows", show.worded(bladder, {"time": "month", "event": "recurred"}))
 
 # %% [markdown]
+# ## Table 3
+#
 # Table 3 fits these data twice: by month, where the largest tie has 8 patients, and in groups of
-# six months, where the ties are much heavier. It gives each coefficient with its three standard
-# errors (SE). All 24 numbers agree with ours to one unit in the last digit, if we round the months
-# down to their group.
+# six months, where the ties are much heavier. It gives each coefficient with the standard errors
+# from equations (6), (12) and (13). The paper does not say how the months were grouped. We round
+# them down, because that gives its numbers.
+
+
+# %%
+def bladder_fits(six_months):
+    rows = []
+    for grouping, time in {"months": bladder.time, "six_months": six_months}.items():
+        for equation, name in zip([6, 12, 13], VARIANCES.values(), strict=True):
+            fit = pbrepro.fit(bladder.assign(time=time), ties="breslow", variance=name)
+            rows += [(grouping, term, f"se{equation}", se) for term, se in fit.se.items()]
+        rows += [(grouping, term, "coef", coef) for term, coef in fit.coef.items()]
+    return pd.DataFrame(rows, columns=["grouping", "term", "statistic", "value"])
+
+
+rounded_down = bladder_fits(np.floor(bladder.time / 6))
+rounded_up = bladder_fits(np.ceil(bladder.time / 6))
 
 # %% tags=["hide-input"]
-store.answer("prentice2003_table3", prentice.table3().assign(failed=0))
+store.answer("prentice2003_table3", rounded_down.assign(failed=0))
+store.answer("prentice2003_table3", rounded_up.assign(failed=0), "prentice2003_table3_as_stated")
 table3 = verdicts(store, "prentice2003_table3")
-assert (table3.verdict == "reproduced").sum() == len(table3) == 24
-show.side_by_side(table3, ["grouping", "term"], ["statistic"])
+labels = {"months": "Recurrence times", "six_months": "Grouped into 6-month intervals"}
+labels |= {"coef": "β̂", "se6": "SD (6)", "se12": "SD (12)", "se13": "SD (13)"}
+labels |= {"term": "Regression variable", "treatment": "Treatment (1 is thiotepa)"}
+labels |= {"number": "Number of baseline tumors", "size": "Size (cm) of largest tumor"}
+show.PrintedTable(
+    table3,
+    "Prentice and Kalbfleisch, Table 3.",
+    rows=["term"],
+    columns=["grouping", "statistic"],
+    labels=labels,
+    note="The guess is that the months were rounded down.",
+)
 
 # %% [markdown]
 # The point of the example is the test of the drug. Divide its coefficient by a standard error to
 # get $z$. The *p-value* is the chance of a $z$ at least that far from zero if the drug did nothing.
 
-
 # %%
-def p_value(width, variance):
-    fit = pbrepro.fit(bladder.assign(time=bladder.time // width), ties="breslow", variance=variance)
-    return 2 * stats.norm.sf(abs(fit.coef.treatment / fit.se.treatment))
-
-
+drug = rounded_down.query("term == 'treatment'").pivot_table("value", "grouping", "statistic")
+z = drug[["se6", "se12", "se13"]].rdiv(drug.coef, axis=0)
 p_values = pd.DataFrame(
-    {name: [p_value(1, v), p_value(6, v)] for name, v in VARIANCES.items()},
-    ["p, by month", "p, by six months"],
+    2 * stats.norm.sf(abs(z)), ["p, by month", "p, by six months"], [*VARIANCES]
 )
 p_values
 
 # %% tags=["hide-input"]
-sizes = table3.query("statistic == 'coef'").pivot_table("value", "term", "grouping").abs()
-assert (sizes.idxmin(axis=1) == "six_months").all()
-assert p_values.round(2).to_numpy().tolist() == [[0.1, 0.09, 0.09], [0.13, 0.08, 0.09]]
+with claims("the test of thiotepa"):
+    sizes = table3.query("statistic == 'coef'").pivot_table("value", "term", "grouping").abs()
+    assert (sizes.idxmin(axis=1) == "six_months").all()
+    assert p_values.round(2).to_numpy().tolist() == [[0.1, 0.09, 0.09], [0.13, 0.08, 0.09]]
 
 # %% [markdown]
 # By month, the choice of variance hardly matters. By six months, the usual variance gives
@@ -491,10 +581,9 @@ assert p_values.round(2).to_numpy().tolist() == [[0.1, 0.09, 0.09], [0.13, 0.08,
 # hint of a benefit that the monthly data gave. Neither is below the customary 0.05.
 #
 # Notice, though, that these ties come from rounding. So by six months the coefficients have
-# shrunk, as Table 3 shows, and are no longer log hazard ratios. The test of no effect still
-# stands, because shrinking leaves a true coefficient of zero at zero.
-# [Notebook 6](06_dropouts.ipynb) shows the exception, when people leave one arm faster than the
-# other.
+# shrunk, and are no longer log hazard ratios. The test of no effect still stands, because shrinking
+# leaves a true coefficient of zero at zero. [Notebook 6](06_dropouts.ipynb) shows the exception,
+# when people leave one arm faster than the other.
 #
 # ## The log-rank test is a special case
 #
@@ -530,9 +619,10 @@ for name in ["unbiased", "usual"]:
 pd.Series(tests).to_frame("statistic")
 
 # %% tags=["hide-input"]
-*same, smaller = tests.values()
-assert np.allclose(same, same[0])
-assert smaller < same[0]
+with claims("the log-rank test"):
+    *same, smaller = tests.values()
+    assert np.allclose(same, same[0])
+    assert smaller < same[0]
 
 # %% [markdown]
 # ## When to use it
@@ -546,38 +636,42 @@ assert smaller < same[0]
 # $p = 0.1$ that is only 5%, and the stored simulation agrees.
 
 # %%
-excess = np.sqrt(cells.v1 / cells.v3).groupby("hazard").mean()  # v1 is usual, and v3 unbiased
+excess = np.sqrt(by_cell.v1 / by_cell.v3).groupby("hazard").mean()
 formula = 1 / np.sqrt(1 - excess.index.to_series())
 show.worded(pd.DataFrame({"usual SE / unbiased SE": excess, "1 / √(1 - p)": formula}).rename(str))
 
 # %% tags=["hide-input"]
-store.claim(abs(excess - formula) < 0.02)
+with claims("light ties"):
+    store.claim(abs(excess - formula) < 0.02)
 
 # %% [markdown]
 # **Very heavy ties suit the model less.** A chance $\lambda r$ cannot pass 1, so a large
 # $\lambda$ leaves little room for covariates to act. An estimated chance can pass 1, and that
 # subject's term in $\hat V$ is then negative. The authors suggest raising such terms to zero, which
-# is `variance="prentice-floor"`. Their method held up in their simulation, but they recommend it
-# only where the chances are much less than 1 at most event times.
+# is `variance="prentice-floor"`. They expect the method to work even when the chances are not
+# small, as their simulation shows. But they find the model less natural with only a few distinct
+# times, and so recommend it only where the chances are much less than 1 at most of them.
 #
 # We add a third limit. If the ties come from rounding and you want the hazard ratio, Breslow's
 # estimate is biased, and no variance can correct that.
 #
 # ## Where we differ
 #
-# Every number in the tables is reproduced, and no conclusion changes. The scorecard lists
-# [a few slips in the text](../docs/scorecard.md#misprints-and-other-readings). One of them suggests
-# that the months were rounded up to their group, and the folded table shows that this does not give
-# Table 3.
+# Table 1 and the monthly half of Table 3 are reproduced, and no conclusion changes. The text counts
+# 28 recurrences in the first six-month group, which is so only if the months are rounded *up*. Yet
+# the table agrees with ours only if they are rounded down. We chose that reading because it
+# matches, so the 9 numbers that need it are explained, and not reproduced. The scorecard also lists
+# [two slips in the text](../docs/scorecard.md#misprints-and-other-readings).
 
 # %% tags=["hide-input"]
-assert ((bladder.time <= 6) & (bladder.event == 1)).sum() == 28
-store.claim(grid.query("statistic == 'coverage3'").mcse.round(1) == 0.2)
-rounded_up = prentice.table3(np.ceil).query("grouping == 'six_months'")
-rounded_down = table3.query("grouping == 'six_months'")
-assert len(both := rounded_up.merge(rounded_down, on=["term", "statistic"])) == 12
-assert (both.value_x - both.printed.astype(float)).abs().max() > 0.01
-show.Folded("By six months, rounded up", show.pivot(rounded_up, ["term"], ["statistic"]))
+with claims("where we differ"):
+    assert ((bladder.time <= 6) & (bladder.event == 1)).sum() == 28
+    assert ((bladder.time < 6) & (bladder.event == 1)).sum() < 28
+    assert table3.verdict.value_counts().to_dict() == {"reproduced": 15, "explained": 9}
+    assert (table3.query("grouping == 'months'").verdict == "reproduced").all()
+    store.claim(results.query("statistic == 'coverage3'").mcse.round(1) == 0.2)
+stated = show.pivot(rounded_up.query("grouping == 'six_months'"), ["term"], ["statistic"])
+show.Folded("By six months, rounded up", show.worded(stated, labels))
 
 # %% [markdown]
 # ## What to remember
@@ -613,13 +707,17 @@ check.number(log_rank, "7+7uPg", mistakes={1 / 3: "That is with the usual varian
 
 # %% tags=["solution"]
 # Solution
-log_rank = 0.5**2 / (3 / 4 * 5 / 7)
-corrected = pbrepro.fit(eight, ties="breslow", variance="prentice")
-assert np.isclose(log_rank, corrected.score_test().statistic)
+log_rank_solution = 0.5**2 / (3 / 4 * 5 / 7)
+with claims("exercise 1"):
+    corrected = pbrepro.fit(eight, ties="breslow", variance="prentice")
+    assert np.isclose(log_rank_solution, corrected.score_test().statistic)
 
 # %% [markdown]
 # **2.** Break the ties in the bladder data at random, with `plain.random_order`. Which of the two
 # corrections now changes the usual standard errors?
+
+# %% tags=["answer"]
+untied = ...
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -630,15 +728,16 @@ assert np.isclose(log_rank, corrected.score_test().statistic)
 
 # %% tags=["solution"]
 # Solution
-untied = plain.random_order(bladder)
-se = {name: plain.fit(untied, "breslow", variance=v).se for name, v in VARIANCES.items()}
-assert np.allclose(se["unbiased"], se["usual"], rtol=1e-4)
-assert (se["plug-in"] < 0.995 * se["usual"]).all()
+untied_solution = plain.random_order(bladder)
+se = {name: plain.fit(untied_solution, "breslow", variance=v).se for name, v in VARIANCES.items()}
+with claims("exercise 2"):
+    assert np.allclose(se["unbiased"], se["usual"], rtol=1e-4)
+    assert (se["plug-in"] < 0.995 * se["usual"]).all()
 
 # %% [markdown]
 # **3.** The paper's simulation has jumps only. Simulate the *mixed* model of its title: take
-# 100,000 subjects from `simulate` with $\beta = 0.7$ and a chance of 0.3, and add a steady baseline
-# hazard of 0.2. What are Breslow's and Efron's estimates?
+# 100,000 subjects from `draw`, with a binary covariate, $\beta = 0.7$ and a chance of 0.3. Add a
+# steady baseline hazard of 0.2. What are Breslow's and Efron's estimates?
 
 # %% tags=["answer"]
 by_breslow, by_efron = ..., ...
@@ -657,11 +756,12 @@ check.number([by_breslow, by_efron], "MzMzP90kRj8", within=0.03)
 # %% tags=["solution"]
 # Solution
 rng = np.random.default_rng(0)
-mixed = pd.DataFrame(simulate(rng, 100_000, beta=0.7, chance=0.3))
+mixed = pd.DataFrame(draw(rng, 100_000, hazard=0.3, beta=0.7, covariate="binary"))
 steady = rng.exponential(1 / (0.2 * np.exp(0.7 * mixed.x)))
 mixed["event"] |= steady < mixed.time
 mixed["time"] = np.minimum(mixed.time, steady)
-by_breslow, by_efron = (pbrepro.fit(mixed, ties=ties).coef.x for ties in ["breslow", "efron"])
+by_breslow_solution = pbrepro.fit(mixed, ties="breslow").coef.x
+by_efron_solution = pbrepro.fit(mixed, ties="efron").coef.x
 
 # %% [markdown]
 # **4.** Does the correction rescue Breslow's intervals when the ties come from rounding? Make 400
@@ -689,9 +789,10 @@ for _ in range(400):
     z = rng.normal(size=200)
     failure = rng.exponential(np.exp(-z))
     time = np.ceil(4 * np.minimum(failure, 1))
-    data = pd.DataFrame({"time": time, "event": failure <= 1, "x": z})
-    for variance in hits:
-        fit = pbrepro.fit(data, ties="breslow", variance=variance)
-        hits[variance] += abs(fit.coef.x - 1) < 1.96 * fit.se.x
-usual_covers, floor_covers = hits["model"] / 400, hits["prentice-floor"] / 400
-assert floor_covers < usual_covers
+    fitter = Fitter(time, failure <= 1, z)
+    for name in hits:
+        fit = fitter.outcome("breslow", name)
+        hits[name] += abs(fit["coef"] - 1) < 1.96 * fit["se"]
+usual_covers_solution, floor_covers_solution = hits["model"] / 400, hits["prentice-floor"] / 400
+with claims("exercise 4"):
+    assert floor_covers_solution < usual_covers_solution

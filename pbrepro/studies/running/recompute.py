@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pbrepro.errors import InputError
-from pbrepro.studies import show
+from pbrepro.studies import prose, show
 from pbrepro.studies.running.runner import Study, rows_with
 from pbrepro.studies.store import Store
 
@@ -37,7 +37,8 @@ def recompute(
         print(mistake)  # and not raised, so that the rest of the notebook still runs
         return None
 
-    own = as_printed(pd.DataFrame(replace(study, replicates=replicates).simulate(cell, True)))
+    progress = not prose.is_strict()  # the tests compare every line of output
+    own = as_printed(pd.DataFrame(replace(study, replicates=replicates).simulate(cell, progress)))
     shared = [key for key in keys if key in own]
     stored = printed.merge(store.stored(table), on=keys)
     rows = rows_with(own.merge(stored, on=shared, suffixes=("", "_stored")), chosen)

@@ -15,7 +15,8 @@ def present(figure: Figure, alt: str) -> bytes:
     from IPython.display import display
 
     file = io.BytesIO()
-    figure.savefig(file, dpi=SAVED_DPI, bbox_inches="tight", metadata={"Software": None})
+    options: dict = {"dpi": SAVED_DPI, "bbox_inches": "tight", "metadata": {"Software": None}}
+    figure.savefig(file, format="png", **options)
     plt.close(figure)  # or the notebook would show it again at the end of the cell
     png, alt = file.getvalue(), " ".join(alt.split())
     if get_ipython():
