@@ -34,6 +34,7 @@ from scipy import integrate, optimize
 import pbrepro
 from pbrepro import plain
 from pbrepro.studies import check, controls, show
+from pbrepro.studies.prose import claims
 from pbrepro.studies.store import Store
 
 store = Store(mode)
@@ -95,17 +96,18 @@ width = controls.Slider("Days to round to", [1, 7, 30, 60, 90, 180], start=90)
 controls.figure(methods_part, width, alt=alt)
 
 # %% tags=["hide-input"]
-daily, quarterly, half_yearly = map(estimates, (1, 90, 180))
-drift = quarterly - daily
-assert np.ptp(daily) < margin / 2
-assert 0.5 < quarterly.breslow / daily.breslow < 0.6
-assert drift.breslow > drift[["efron", "random"]].max()
-assert drift.discrete < drift.em < -margin / 2
-assert drift[["efron", "random"]].min() > margin / 2
-assert drift[["pb", "marginal", "cloglog"]].abs().max() < margin / 2
-assert (half_yearly > quarterly).all()
-assert by_day.test_proportional_hazards().p["global"] < 0.01
-assert by_day.residuals("schoenfeld").reset_index().corr(method="spearman").time.x > 0
+with claims("the trial"):
+    daily, quarterly, half_yearly = map(estimates, (1, 90, 180))
+    drift = quarterly - daily
+    assert np.ptp(daily) < margin / 2
+    assert 0.5 < quarterly.breslow / daily.breslow < 0.6
+    assert drift.breslow > drift[["efron", "random"]].max()
+    assert drift.discrete < drift.em < -margin / 2
+    assert drift[["efron", "random"]].min() > margin / 2
+    assert drift[["pb", "marginal", "cloglog"]].abs().max() < margin / 2
+    assert (half_yearly > quarterly).all()
+    assert by_day.test_proportional_hazards().p["global"] < 0.01
+    assert by_day.residuals("schoenfeld").reset_index().corr(method="spearman").time.x > 0
 
 # %% [markdown]
 # By the day, all eight methods agree. At 90 days, Breslow's, the default in SAS and Stata, has lost
@@ -145,21 +147,24 @@ six.T
 
 # %% tags=["hide-input"]
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.5), sharex=True, sharey=True)
-stories = {"What may have happened": [0.35, 0.75, 1.6, 3, 3.4, 5], "What was recorded": six.time}
+early = six.event * np.resize([0.65, 0.25, 0.4, 0.5, 0.6], len(six))  # before the month's end
+stories = {"What may have happened": six.time - early, "What was recorded": six.time}
 ends = {1: {"marker": "X", "label": "failure"}, 0: {"marker": "o", "label": "censored", "mfc": "w"}}
 for ax, (title, times) in zip(axes, stories.items(), strict=True):
     for row, (time, event, x) in enumerate(zip(times, six.event, six.x, strict=True)):
         colour, label = ("#B2182B", "exposed") if x else ("0.45", "not exposed")
         ax.plot([0, time], [row, row], color=colour, linewidth=1.5 + 1.5 * x, label=label)
         ax.plot(time, row, color="black", ms=9, ls="", **ends[event])
-    ax.set(title=title, xlabel="months", yticks=range(6), yticklabels=six.index, ylim=(5.7, -0.7))
+    ax.set(title=title, xlabel="months", ylim=(len(six) - 0.3, -0.7))
+    ax.set_yticks(range(len(six)), six.index)
     ax.grid(axis="x", color="0.92")
-for corner, height, text, place in [
-    ((0.8, -0.4), 1.8, "a tie: who was first?", (1.35, 0.6)),
-    ((1.8, 1.6), 3.8, "the risk set at month 2", (2.35, 2.1)),
+for month, marked, text in [
+    (1, (six.time == 1) & (six.event == 1), "a tie: who was first?"),
+    (2, six.time >= 2, "the risk set at month 2"),
 ]:
-    axes[1].add_patch(plt.Rectangle(corner, 0.4, height, color="#F0C419", alpha=0.4, lw=0))
-    axes[1].text(*place, text)
+    if len(rows := np.flatnonzero(marked)) > 1:
+        axes[1].barh(rows, 0.4, 1, month - 0.2, color="#F0C419", alpha=0.4, lw=0)
+        axes[1].text(month + 0.35, rows[0] + 0.6, text)
 show.legend(figure)
 alt = """Six subjects' follow-up as lines. A and B fail at different moments of the first month, but
     both are recorded at its end. Only C, D, E and F are still at risk at month 2."""
@@ -192,7 +197,7 @@ store.figure(figure, "01_tied_data", alt=alt)
 # %%
 beta = np.log(2)
 r = np.exp(beta * six.x.to_numpy())
-failed = (six.time == 1).to_numpy()
+failed = ((six.time == 1) & (six.event == 1)).to_numpy()
 pd.DataFrame({"risk score": r, "fails in month 1": failed}, six.index).T
 
 # %% [markdown]
@@ -216,7 +221,8 @@ def package_factor(ties):
 # %% tags=["hide-input"]
 def beside(columns=("by hand", "our code", "pbrepro.fit"), /, **rows):
     table = pd.DataFrame(rows, columns).T
-    assert np.allclose(table, table.iloc[:, [0]], rtol=1e-4)
+    with claims("the values below"):
+        assert np.allclose(table, table.iloc[:, [0]], rtol=1e-4)
     return show.worded(table)
 
 
@@ -248,7 +254,7 @@ def marginal(r, failed):
 
 
 beside(
-    random=[1 / 24, in_order([2, 1], survivors=5), package_factor("random")],
+    random=[1 / 24, in_order(r[failed], r[~failed].sum()), package_factor("random")],
     marginal=[13 / 168, marginal(r, failed), package_factor("marginal")],
 )
 
@@ -474,11 +480,12 @@ show.worded(table)
 # PB and EM find their standard errors differently, and notebooks 2 and 3 say why.
 
 # %% tags=["hide-input"]
-assert np.allclose(tabulate(ours), tabulate(theirs), rtol=1e-4)
-assert np.ptp(tabulate(ours).coef) < tabulate(ours).se.min() / 2
+with claims("the six subjects' estimates"):
+    assert np.allclose(tabulate(ours), tabulate(theirs), rtol=1e-4)
+    assert np.ptp(tabulate(ours).coef) < tabulate(ours).se.min() / 2
 
 figure, ax = plt.subplots(figsize=(7.5, 4))
-betas = np.linspace(0, 3.5, 71)
+betas = efron_fit.coef.x + efron_fit.se.x * np.linspace(-1.4, 1.4, 71)
 for ties, fit in theirs.items():
     if fit.loglik is not None:
         look, start = show.look(ties), fit.loglik_at([0])
@@ -504,7 +511,8 @@ store.figure(figure, "01_likelihood_curves", alt=alt)
 # curve therefore comes down again.
 
 # %%
-separated = six.assign(time=[1, 2, 1, 3, 4, 5])
+separated = six.copy()
+separated.loc[["B", "C"], "time"] = [2, 1]
 rising = plain.log_likelihood(plain.risk_sets(separated), "marginal")
 
 
@@ -547,12 +555,17 @@ def simulate(rng, subjects, beta, visits):
     return pd.DataFrame({"time": visit, "event": failure <= 1, "x": x})
 
 
-def many_estimates(visits, subjects=200, beta=1, data_sets=40):
+true_beta = 1
+
+
+def many_estimates(visits, subjects=200, data_sets=40):
     rng, rows = np.random.default_rng(1), []
-    for _ in range(data_sets):
-        data = simulate(rng, subjects, beta, visits)
-        rows.append({ties: pbrepro.fit(data, ties=ties).coef.x for ties in EIGHT if ties != "em"})
-    return pd.DataFrame(rows)  # without EM, which is slow on large ties
+    methods = {ties: ties for ties in EIGHT if ties != "em"}  # EM is slow on large ties
+    for k in range(data_sets):
+        data = simulate(rng, subjects, true_beta, visits)
+        methods["random"] = pbrepro.ties.PseudoComplete(seed=k)  # new tosses for each data set
+        rows.append({name: pbrepro.fit(data, ties=ties).coef.x for name, ties in methods.items()})
+    return pd.DataFrame(rows)
 
 
 # %% tags=["hide-input"]
@@ -561,10 +574,10 @@ def scatter(visits):
     figure, ax = plt.subplots(figsize=(7.5, 3.8))
     show.strips(ax, simulated.items())
     average = ax.plot(simulated.mean(), range(simulated.shape[1]), "k|", ms=20, mew=2)
-    truth = ax.axvline(1, color="0.4", linestyle="--", linewidth=1)
-    ax.set(
-        xlabel=f"estimate of β with {visits} visits, one mark for each data set", xlim=(0.3, 1.9)
-    )
+    truth = ax.axvline(true_beta, color="0.4", linestyle="--", linewidth=1)
+    reach = 0.85 * max(abs(true_beta), 0.6)
+    ax.set_xlim(min(true_beta - reach, *simulated.min()), max(true_beta + reach, *simulated.max()))
+    ax.set_xlabel(f"estimate of β with {visits} visits, one mark for each data set")
     figure.legend([truth, *average], ["true β", "average"], loc="outside upper center", ncols=2)
     return figure
 
@@ -574,12 +587,13 @@ alt = """Each method's estimates from the simulated data sets. With four visits,
 controls.figure(scatter, controls.Slider("Visits", [2, 4, 10, 50], start=4), alt=alt)
 
 # %% tags=["hide-input"]
-four, fifty = many_estimates(visits=4), many_estimates(visits=50)
-errors = (four.mean() - 1) / four.sem()
-store.claim(errors[["breslow", "efron", "random"]] < -3)
-store.claim([errors.discrete > 3, errors.idxmin() == "breslow"])
-store.claim(errors[["pb", "marginal", "cloglog"]].abs() < 3)
-store.claim(np.ptp(fifty.mean()) < np.ptp(four.mean()) / 5)
+with claims("the simulation"):
+    four, fifty = many_estimates(visits=4), many_estimates(visits=50)
+    errors = (four.mean() - true_beta) / four.sem()
+    store.claim(errors[["breslow", "efron", "random"]] < -3)
+    store.claim([errors.discrete > 3, errors.idxmin() == "breslow"])
+    store.claim(errors[["pb", "marginal", "cloglog"]].abs() < 3)
+    store.claim(np.ptp(fifty.mean()) < np.ptp(four.mean()) / 5)
 
 # %% [markdown]
 # With four visits, the pattern of the trial returns. Breslow's estimates are far too small, and
@@ -618,9 +632,10 @@ store.claim(np.ptp(fifty.mean()) < np.ptp(four.mean()) / 5)
 # time as an interval, and so differ from it.
 
 # %% tags=["hide-input"]
-untied = six.assign(time=[0.5, 1, 2, 3, 4, 5])
-cox = pd.Series({ties: pbrepro.fit(untied, ties=ties).coef.x for ties in EIGHT})
-assert set(cox.index[~np.isclose(cox, cox.breslow)]) == {"pb", "cloglog"}
+with claims("data without ties"):
+    untied = six.assign(time=six.time.rank(method="first"))
+    cox = pd.Series({ties: pbrepro.fit(untied, ties=ties).coef.x for ties in EIGHT})
+    assert set(cox.index[~np.isclose(cox, cox.breslow)]) == {"pb", "cloglog"}
 
 # %% [markdown]
 # ## Exercises
@@ -644,8 +659,9 @@ check.number(factor, "jC66PQ", mistakes={4 / 512: "That is Breslow's factor."})
 
 # %% tags=["solution"]
 # Solution
-factor = 4 / 44
-assert np.isclose(factor, discrete(r, (six.time <= 2).to_numpy()))
+factor_solution = 4 / 44
+with claims("exercise 1"):
+    assert np.isclose(factor_solution, discrete(r, (six.time <= 2).to_numpy()))
 
 # %% [markdown]
 # **2.** Write a tie method of your own. Like Breslow's, it uses one denominator $d$ times, but that
@@ -671,13 +687,14 @@ check.tie_method(averaged, "AAAAPw.QdobPQ.7KRwPA.uNFJNg")
 
 # %% tags=["solution"]
 # Solution
-def averaged(r, failed):
+def averaged_solution(r, failed):
     d = failed.sum()
     denominator = r[~failed].sum() + (d + 1) / (2 * d) * r[failed].sum()
     return r[failed].prod() / denominator**d
 
 
-assert np.isclose(averaged(r, failed), 2 / 7.25**2)
+with claims("exercise 2"):
+    assert np.isclose(averaged_solution(r, failed), 2 / 7.25**2)
 
 # %% [markdown]
 # **3.** The marginal factor can be found without listing any orders. With a baseline hazard of 1,
@@ -707,7 +724,7 @@ check.tie_method(by_integral, "marginal")
 
 # %% tags=["solution"]
 # Solution
-def by_integral(r, failed):
+def by_integral_solution(r, failed):
     S = r[~failed].sum()
 
     def f(t):
@@ -730,4 +747,5 @@ def by_integral(r, failed):
 # %% tags=["solution"]
 # Solution
 exposed = (six.x == 1).to_numpy()
-assert np.isclose(2 * efron(r, exposed), marginal(r, exposed))
+with claims("exercise 4"):
+    assert np.isclose(2 * efron(r, exposed), marginal(r, exposed))

@@ -34,6 +34,7 @@ import pbrepro
 from pbrepro import plain
 from pbrepro.studies import check, controls, show
 from pbrepro.studies.designs import model_checks
+from pbrepro.studies.prose import claims
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
@@ -89,9 +90,10 @@ print(f"By hand, T = {T:.4f}. The package gives {test.statistic['global']:.4f}."
 print(f"The p-value is {test.p['global']:.2f}.")
 
 # %% tags=["hide-input"]
-assert abs(U.sum()) < 1e-6
-assert abs(T - test.statistic["global"]) < 1e-4
-assert test.p["global"] > 0.5
+with claims("Gehan's trial"):
+    assert abs(U.sum()) < 1e-6
+    assert abs(T - test.statistic["global"]) < 1e-4
+    assert test.p["global"] > 0.5
 
 # %% [markdown]
 # There is no sign of a drift in this trial. The package's default $g(t)$ is an estimate of the
@@ -134,7 +136,7 @@ def histograms(beta, trend):
         ax.hist(values, np.linspace(0, 1, 21), color=show.look(ties)["color"])
         ax.set(title=f"{show.words(ties)}: rejects {np.mean(values < 0.05):.0%}", xlabel="p-value")
     figure.suptitle(f"β = {beta}, trend = {trend}", size="medium")
-    axes[0].set(ylabel="data sets", ylim=(0, 50))
+    axes[0].set(ylabel="data sets", ylim=(0, len(values)))
     return figure
 
 
@@ -150,9 +152,10 @@ def rejected(beta, trend):
     return pd.Series({t: np.mean(p_values(t, beta, trend) < 0.05) for t in ("efron", "marginal")})
 
 
-strong, weak, drifting = rejected(1.5, 0), rejected(0.5, 0), rejected(1.5, -0.3)
-store.claim([strong.efron > 0.7, strong.marginal < 0.12, weak.max() < 0.12])
-store.claim(drifting.marginal > 2 * drifting.efron)
+with claims("the histograms"):
+    strong, weak, drifting = rejected(1.5, 0), rejected(0.5, 0), rejected(1.5, -0.3)
+    store.claim([strong.efron > 0.7, strong.marginal < 0.12, weak.max() < 0.12])
+    store.claim(drifting.marginal > 2 * drifting.efron)
 
 # %% [markdown]
 # When a model is true, its p-values should be spread evenly from 0 to 1. At $\beta = 1.5$ the
@@ -162,8 +165,8 @@ store.claim(drifting.marginal > 2 * drifting.efron)
 #
 # ## How often does it reject?
 #
-# A test's *level* is how often it rejects a true model, which should be 5%. The stored study uses
-# the generator above, with five intervals and 1,000 data sets in each cell, so a level has a Monte
+# A test's *level* is how often it rejects a true model, which should be 5%. The stored study makes
+# data as above, with five intervals and 1,000 data sets in each cell, so a level has a Monte
 # Carlo standard error of 0.7 points. To test each likelihood on data from its own model, we need
 # three kinds of data:
 #
@@ -199,13 +202,14 @@ percent(rejects)
 # %% tags=["hide-input"]
 RIGHT = [("grouped", "marginal"), ("grouped", "cloglog"), ("logistic", "discrete")]
 RIGHT += [("dropouts", "dropout")]
-store.claim(rejects.loc[RIGHT].stack([0, 1], future_stack=True).between(0.04, 0.07))
-many = pbrepro.fit(model_checks.FiveIntervals(n=20_000).sample(), formula="x", ties="efron")
-by_time = many.residuals("schoenfeld").x.groupby("time").sum()  # these are Efron's U_j
-store.claim(by_time.iloc[0] < 0 < by_time.iloc[1:].min())
-efron = rejects.loc["grouped", "efron"]
-store.claim((efron[0.5] < 0.07).all() and efron[1.5][200] > 0.5 and efron[1.5][1000] > 0.99)
-store.claim(0.4 < rejects.loc["dropouts", "marginal"][1.5][1000] < 0.5)
+with claims("the tests' levels"):
+    store.claim(rejects.loc[RIGHT].stack([0, 1], future_stack=True).between(0.04, 0.07))
+    many = pbrepro.fit(model_checks.FiveIntervals(n=20_000).sample(), formula="x", ties="efron")
+    by_time = many.residuals("schoenfeld").x.groupby("time").sum()  # these are Efron's U_j
+    store.claim(by_time.iloc[0] < 0 < by_time.iloc[1:].min())
+    efron = rejects.loc["grouped", "efron"]
+    store.claim((efron[0.5] < 0.07).all() and efron[1.5][200] > 0.5 and efron[1.5][1000] > 0.99)
+    store.claim(0.4 < rejects.loc["dropouts", "marginal"][1.5][1000] < 0.5)
 
 # %% [markdown]
 # A test must also find a drift that is there. Its *power* is how often it does. Here $n = 1000$,
@@ -226,9 +230,10 @@ percent(power.set_axis(["falling", "rising"], axis=1))
 # seven.
 
 # %% tags=["hide-input"]
-falling, rising = (power.iloc[:, k] for k in (0, 1))
-store.claim((falling[RIGHT] > 0.8) & rising[RIGHT].between(0.47, 0.76))
-store.claim(rising["grouped", "efron"] > 0.99 and 0.12 < falling["grouped", "efron"] < 0.17)
+with claims("power"):
+    falling, rising = (power.iloc[:, k] for k in (0, 1))
+    store.claim((falling[RIGHT] > 0.8) & rising[RIGHT].between(0.47, 0.76))
+    store.claim(rising["grouped", "efron"] > 0.99 and 0.12 < falling["grouped", "efron"] < 0.17)
 
 # %% [markdown]
 # ## Residuals, and subjects in clusters
@@ -284,9 +289,10 @@ sandwich, ignoring = by_cell(families, "clustered"), by_cell(families, "naive")
 percent(pd.concat({"sandwich": sandwich, "naive": ignoring}, axis=1))
 
 # %% tags=["hide-input"]
-assert np.allclose(dfbeta[some], estimate - refits, atol=0.03)
-assert np.isclose(by_hand, clustered.se.item())
-assert abs(by_hand / fit.se.item() - 1) < 0.1
+with claims("the residuals"):
+    assert np.allclose(dfbeta[some], estimate - refits, atol=0.03)
+    assert np.isclose(by_hand, clustered.se.item())
+    assert abs(by_hand / fit.se.item() - 1) < 0.1
 
 # %% [markdown]
 # Where the likelihood fits the data and there are 250 families, the sandwich covers 93% to 96%.
@@ -296,11 +302,12 @@ assert abs(by_hand / fit.se.item() - 1) < 0.1
 # 90%. No variance can correct a biased estimate, as Efron's row shows.
 
 # %% tags=["hide-input"]
-few, many = (sandwich.loc[RIGHT].xs(size, axis=1, level="n").to_numpy() for size in (200, 1000))
-store.claim((many >= 0.93) & (many < 0.965) & (few >= 0.91) & (few < 0.945))
-store.claim((few < 0.93).sum() == 4)
-store.claim((ignoring.loc[RIGHT] > 0.825) & (ignoring.loc[RIGHT] < 0.905))
-store.claim(sandwich.loc["grouped", "efron"][1.5] < 0.1)
+with claims("the families"):
+    few, many = (sandwich.loc[RIGHT].xs(size, axis=1, level="n").to_numpy() for size in (200, 1000))
+    store.claim((many >= 0.93) & (many < 0.965) & (few >= 0.91) & (few < 0.945))
+    store.claim((few < 0.93).sum() == 4)
+    store.claim((ignoring.loc[RIGHT] > 0.825) & (ignoring.loc[RIGHT] < 0.905))
+    store.claim(sandwich.loc["grouped", "efron"][1.5] < 0.1)
 
 # %% [markdown]
 # ## Bands round a survival curve
@@ -339,7 +346,8 @@ def jump(risk_set):
 # are for a treated patient at 15 weeks.
 
 # %%
-hazards, v, x_bar = np.transpose([jump(risk_set) for risk_set in sets if risk_set.time <= 15])
+week = 15
+hazards, v, x_bar = np.transpose([jump(risk_set) for risk_set in sets if risk_set.time <= week])
 own_jumps = np.exp(estimate) * hazards  # x is 1
 H = own_jumps.sum()
 variance = own_jumps**2 @ v + (own_jumps @ (1 - x_bar)) ** 2 * fit.se.item() ** 2
@@ -353,11 +361,13 @@ print("By hand: survival {:.3f}, from {:.3f} to {:.3f}".format(*limits))
 
 # %%
 arms = pd.DataFrame({"treated": [0, 1]}, pd.Index(["placebo", "6-mercaptopurine"], name="arm"))
-package = fit.survival_bands(arms, times=[5, 15])
+package = fit.survival_bands(arms, times=[5, week])
 package
 
 # %% tags=["hide-input"]
-assert np.allclose(limits, package[["survival", "lower", "upper"]].iloc[-1], atol=1e-4)
+with claims("the band by hand"):
+    assert week == 15
+    assert np.allclose(limits, package[["survival", "lower", "upper"]].iloc[-1], atol=1e-4)
 figure = fit.plot_survival(arms)
 figure.axes[0].set_xlabel("weeks")
 alt = """Survival curves with bands for Gehan's two arms. The placebo's falls nearly to zero,
@@ -391,11 +401,12 @@ store.figure(figure, "10_bands", alt=alt)
 # interval, so its baseline is too low.
 
 # %% tags=["hide-input"]
-coverage = bands.value.sort_index()
-own = coverage[coverage.index.isin(RIGHT)]
-store.claim(len(own) == 64 and own.between(0.93, 0.97).all())
-store.claim(coverage["grouped", "efron"].min() == 0)
-store.claim(bands.query("beta == 0.5").value.sort_index()["dropouts", "marginal"].min() < 0.01)
+with claims("the bands' coverage"):
+    coverage = bands.value.sort_index()
+    own = coverage[coverage.index.isin(RIGHT)]
+    store.claim(len(own) == 64 and own.between(0.93, 0.97).all())
+    store.claim(coverage["grouped", "efron"].min() == 0)
+    store.claim(bands.query("beta == 0.5").value.sort_index()["dropouts", "marginal"].min() < 0.01)
 
 # %% [markdown]
 # ## What to remember
@@ -432,8 +443,9 @@ check.number(log_T, "TfVEPg")
 # %% tags=["solution"]
 # Solution
 h = np.log(g)
-log_T = (h @ U) ** 2 / (h**2 @ info - (h @ info) ** 2 / info.sum())
-assert abs(log_T - fit.test_proportional_hazards("log").statistic["global"]) < 1e-4
+log_T_solution = (h @ U) ** 2 / (h**2 @ info - (h @ info) ** 2 / info.sum())
+with claims("exercise 1"):
+    assert abs(log_T_solution - fit.test_proportional_hazards("log").statistic["global"]) < 1e-4
 
 # %% [markdown]
 # **2.** Show from the formula that $T$ does not change if we add a constant to $g$, or multiply it
@@ -450,12 +462,16 @@ assert abs(log_T - fit.test_proportional_hazards("log").statistic["global"]) < 1
 # %% tags=["solution"]
 # Solution
 h = 7 * g + 100
-assert np.isclose((h @ U) ** 2 / (h**2 @ info - (h @ info) ** 2 / info.sum()), T, atol=1e-3)
+with claims("exercise 2"):
+    assert np.isclose((h @ U) ** 2 / (h**2 @ info - (h @ info) ** 2 / info.sum()), T, atol=1e-3)
 
 # %% [markdown]
 # **3.** Use `simulate` to make 8,000 subjects with $\beta = 1.5$ and no trend. Plot their hazard
 # ratios over time by Efron's method and by the marginal, with a fit's `plot_hazard_ratios`. Which
 # one shows a drift, and does the test agree?
+
+# %% tags=["answer"]
+large = ...
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -467,10 +483,11 @@ assert np.isclose((h @ U) ** 2 / (h**2 @ info - (h @ info) ** 2 / info.sum()), T
 
 # %% tags=["solution"]
 # Solution
-large = simulate(np.random.default_rng(0), beta=1.5, trend=0, n=8000)
-fits = {ties: pbrepro.fit(large, ties=ties) for ties in ["efron", "marginal"]}
+large_solution = simulate(np.random.default_rng(0), beta=1.5, trend=0, n=8000)
+fits = {ties: pbrepro.fit(large_solution, ties=ties) for ties in ["efron", "marginal"]}
 for ties, each in fits.items():
     alt = f"The hazard ratio at each time, by the {show.words(ties)} method."
     show.picture(each.plot_hazard_ratios(), alt)
-assert fits["efron"].test_proportional_hazards().p["global"] < 1e-10
-assert fits["marginal"].test_proportional_hazards().p["global"] > 0.05
+with claims("exercise 3"):
+    assert fits["efron"].test_proportional_hazards().p["global"] < 1e-10
+    assert fits["marginal"].test_proportional_hazards().p["global"] > 0.05
