@@ -53,16 +53,20 @@ def event_times(data):
     return [(s.x, s.failed) for s in plain.risk_sets(data)]
 
 
-@cache
-def study_cells(number):
-    """The names that a notebook's cells with the tag `study` define."""
-    import jupytext
-
-    (source,) = ROOT.glob(f"notebooks/{number}_*.py")
+def run_cells(notebook, tag):
+    """The names that a notebook's cells with this tag define."""
     names = {"__name__": "__main__"}
-    for k, cell in enumerate(jupytext.read(source).cells):
-        if "study" in cell.metadata.get("tags", []):
-            file = f"<notebook {number}, cell {k}>"  # where `inspect` finds the source, for a seal
+    for cell in notebook.cells:
+        if tag in cell.metadata.get("tags", []):
+            file = f"<cell {hash(cell.source)}>"  # where `inspect` finds the source, for a seal
             linecache.cache[file] = len(cell.source), None, cell.source.splitlines(True), file
             exec(compile(cell.source, file, "exec"), names)
     return SimpleNamespace(**names)
+
+
+@cache
+def study_cells(number):
+    import jupytext
+
+    (source,) = ROOT.glob(f"notebooks/{number}_*.py")
+    return run_cells(jupytext.read(source), "study")

@@ -1,7 +1,6 @@
 """What must work with few extras installed. Every other package is hidden from a new process."""
 
 import importlib
-import pickle
 import pkgutil
 import subprocess
 import sys
@@ -9,10 +8,14 @@ import tomllib
 from importlib.metadata import packages_distributions, requires
 from pathlib import Path
 
+import cloudpickle
+from common import study_cells
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-import pbrepro.studies
+import pbrepro
+from pbrepro.studies import designs
+from pbrepro.studies.course import notebook_sources
 from pbrepro.studies.running.runner import Study
 
 ROOT = Path(pbrepro.__file__).parents[1]
@@ -74,22 +77,21 @@ def test_other_packages_are_really_hidden():
 
 
 def test_a_worker_can_run_every_study():
-    listed = pkgutil.walk_packages(pbrepro.studies.__path__, "pbrepro.studies.")
-    modules = [vars(importlib.import_module(module.name)) for module in listed]
-    modules = [module for module in modules if "Study" in module]
-    studies = [one for module in modules for value in module.values() for one in studies_in(value)]
+    """A notebook's functions reach it whole, and must not drag the notebook's tools along."""
+    listed = pkgutil.walk_packages(designs.__path__, "pbrepro.studies.designs.")
+    homes = [importlib.import_module(module.name) for module in listed]
+    homes += [study_cells(path.name[:2]) for path in notebook_sources(ROOT) if path.name[0] in "01"]
+    studies = [one for home in homes for value in vars(home).values() for one in studies_in(value)]
     assert {"cho2025", "nowak", "prentice2003", "scheike2007"} <= {
         study.name.split("_")[0] for study in studies
     }
-    script = f"""
-import importlib, pickle
-for name in {[module["__name__"] for module in modules]}:
-    importlib.import_module(name)
+    script = """
+import pickle
 for study in pickle.load(sys.stdin.buffer):
     cell = study.cells[0]
     assert study.trial(cell.design, study.generator(cell, 0)), study.name
 """
-    done = run_with_only("pbrepro[dask]", script, pickle.dumps(studies))
+    done = run_with_only("pbrepro[dask]", script, cloudpickle.dumps(studies))
     assert done.returncode == 0, done.stderr.decode()
 
 

@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 from common import ROOT
 
-from pbrepro.studies.running.execute import notebook_sources, read_source
+from pbrepro.studies.course import notebook_sources
+from pbrepro.studies.running.execute import read_source
 from pbrepro.studies.scoring import report
 from pbrepro.studies.scoring.scorecard import scorecard
 from pbrepro.studies.store import Store
@@ -30,11 +31,6 @@ def run_python(code, folder):
 
 def python_blocks(text):
     return re.findall(r"(?s)```python\n(.*?)```", text)
-
-
-def test_every_notebook_has_a_source():
-    built = [*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("notebooks/classroom/*.ipynb")]
-    assert sorted(path.with_suffix(".py") for path in built) == SOURCES != []
 
 
 @each_notebook

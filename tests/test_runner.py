@@ -12,16 +12,25 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from common import study_cells
 
 import pbrepro
 from pbrepro.simulate import Cho
-from pbrepro.studies import cho
 from pbrepro.studies.running import runner
 from pbrepro.studies.running.measures import performance
 from pbrepro.studies.scoring.scorecard import judge
 from pbrepro.studies.store import StaleResultError, Store
+from pbrepro.studies.study import Fitter, Study, estimates
 
-SMALL = replace(cho.GRID, cells=runner.grid(Cho, n=[30, 40, 50], tau=[0.1, 0.2]), replicates=10)
+PB = pbrepro.ties.PoissonBinomial(center=False)
+METHODS = {"efron": "efron", "breslow": "breslow", "pb": PB}
+
+
+def three_methods(design, rng):
+    return estimates(design.draw(rng)._asdict(), METHODS)
+
+
+SMALL = Study("small", runner.grid(Cho, n=[30, 40, 50], tau=[0.1, 0.2]), 10, three_methods)
 
 
 @pytest.fixture
@@ -32,10 +41,20 @@ def run(tmp_path):
 def test_studies_fit_what_users_fit(run):
     cell = SMALL.cells[-1]
     tables = [cell.design.sample(SMALL.generator(cell, k)) for k in range(10)]
-    coefs = [pbrepro.fit(table, ties=cho.PB).coef.item() for table in tables]
+    coefs = [pbrepro.fit(table, ties=PB).coef.item() for table in tables]
     row = run(replace(SMALL, cells=[cell])).query("method == 'pb' and statistic == 'bias'")
     assert row.value.item() == pytest.approx(np.mean(coefs) - 1)
     assert row.mcse.item() == pytest.approx(np.std(coefs, ddof=1) / 10**0.5)
+
+
+def test_studies_reject_what_fit_rejects():
+    """EM's score has a root here, although the marginal likelihood rises for ever."""
+    data = pd.DataFrame({"time": [1, 1, 2, 2], "event": [1, 1, 0, 0], "x": [9.0, 1.0, 0.5, 0.0]})
+    with pytest.warns(pbrepro.ConvergenceWarning):
+        pbrepro.fit(data, ties="em")
+    fitter = Fitter(*(data[name].to_numpy(float) for name in data))
+    assert pbrepro.ties.EM().estimate(fitter.risk).converged
+    assert fitter.outcome("em") is None
 
 
 def test_workers_and_order_do_not_matter(run):
@@ -46,11 +65,13 @@ def test_workers_and_order_do_not_matter(run):
 
 def test_a_cell_is_compiled_from_its_first_replicate_in_any_process():
     script = """
-from dataclasses import replace
 from pbrepro.kernels import jit
-from pbrepro.studies import cho
+from pbrepro.simulate import Cho
+from pbrepro.studies.study import Study, estimates, grid
 del jit.Kernel.plain
-assert replace(cho.GRID, replicates=2).simulate(cho.GRID.cells[0])
+trial = lambda design, rng: estimates(design.draw(rng)._asdict(), ["pb"])
+study = Study("toy", grid(Cho, n=[30]), 2, trial)
+assert study.simulate(study.cells[0])
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 
@@ -62,19 +83,22 @@ def test_monte_carlo_errors_match_the_spread_between_runs():
     np.testing.assert_allclose(measures[..., 1].mean(axis=0), measures[..., 0].std(axis=0), 0.15)
 
 
+class Watched:
+    """A trial that counts its calls. As an object, it keeps them out of the study's fingerprint."""
+
+    def __call__(self, design, rng):
+        if len(seen) >= stop_after[0]:
+            raise KeyboardInterrupt
+        seen.append(design)
+        return {"toy": {"coef": rng.normal(), "se": 1.0} if len(seen) % 5 else None}
+
+
 seen, stop_after = [], [np.inf]
-
-
-def watched(design, rng):
-    if len(seen) >= stop_after[0]:
-        raise KeyboardInterrupt
-    seen.append(design)
-    return {"toy": {"coef": rng.normal(), "se": 1.0} if len(seen) % 5 else None}
 
 
 @pytest.fixture
 def interrupted(run):
-    study, seen[:], stop_after[0] = replace(SMALL, trial=watched), [], 25
+    study, seen[:], stop_after[0] = replace(SMALL, trial=Watched()), [], 25
     with pytest.raises(KeyboardInterrupt):
         run(study)
     seen[:], stop_after[0] = [], np.inf
@@ -104,7 +128,7 @@ def test_other_code_starts_again(run, interrupted, monkeypatch):
 def test_dask_equals_serial_although_a_worker_is_killed(run, tmp_path):
     from distributed import LocalCluster
 
-    study = replace(SMALL, cells=runner.grid(Cho, n=range(30, 46)), replicates=100)
+    study = replace(study_cells("04").study, replicates=200)
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
     with LocalCluster(**options) as cluster:
         address, finished_at_kill = cluster.scheduler_address, []
@@ -144,7 +168,11 @@ def test_a_stored_study_is_checked(stored, monkeypatch):
     with pytest.raises(StaleResultError, match="other settings"):
         stored.simulated(replace(SMALL, replicates=11))
     with monkeypatch.context() as patch:
-        patch.setitem(cho.METHODS, "pb", pbrepro.ties.PoissonBinomial(False, "breslow"))
+        patch.setitem(METHODS, "pb", pbrepro.ties.PoissonBinomial(False, "breslow"))
+        with pytest.raises(StaleResultError, match="other settings"):
+            stored.simulated(SMALL)
+    with monkeypatch.context() as patch:  # a change inside pbrepro shows only in the probes
+        patch.setattr("pbrepro.simulate.group_times", lambda times, tau: times)
         with pytest.raises(StaleResultError, match="today's code"):
             stored.simulated(SMALL)
     path = stored.root / "data" / "results" / f"{SMALL.name}.csv"

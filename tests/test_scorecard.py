@@ -8,7 +8,7 @@ from common import ROOT
 from pbrepro.studies.scoring import report
 from pbrepro.studies.scoring.scorecard import (
     PRINTED,
-    Explanation,
+    Reading,
     explain,
     judge,
     scorecard,
@@ -48,7 +48,7 @@ def test_a_cause_must_give_every_coefficient():
 
 def test_a_cell_gets_one_guess_and_not_the_better_of_two(monkeypatch):
     source = PRINTED["nowak_table1"]
-    again = Explanation("another", lambda store: store.read("nowak_grid"))
+    again = Reading("another", lambda store: store.read("nowak_grid"))
     greedy = source._replace(explanations=(*source.explanations, again))
     monkeypatch.setitem(PRINTED, "nowak_table1", greedy)
     with pytest.raises(pd.errors.MergeError):
@@ -57,7 +57,7 @@ def test_a_cell_gets_one_guess_and_not_the_better_of_two(monkeypatch):
 
 def test_each_explained_number_names_the_run_that_gave_it():
     store = Store(root=ROOT)
-    explained = verdicts(store, "nowak_table1").query("verdict == 'explained'")
+    explained = verdicts(store, "nowak_table1").dropna(subset="explained_value")
     assert (explained.cause.str.contains("limit of 2") == (explained.baseline == "square")).all()
     keys = ["k", "baseline", "component", "statistic"]
     both = explained.merge(store.read("nowak_rounded_limit"), on=keys, suffixes=("", "_run"))
@@ -65,8 +65,36 @@ def test_each_explained_number_names_the_run_that_gave_it():
 
 
 def test_just_the_explained_rows_have_a_second_value(card):
-    assert (card.explained_value.notna() == (card.verdict == "explained")).all()
+    explained = card.verdict == "explained"
+    assert not card.explained_value[~explained].notna().any()
+    assert card[["explained_value", "stated_value"]][explained].notna().any(axis=1).all()
     assert not card.duplicated(["file", "table", "cell"]).any()
+
+
+def test_a_number_that_needs_a_chosen_reading_is_not_reproduced(card):
+    ratios = card[(card.file == "nowak_table1") & card.cell.str.contains("ratio")]
+    assert len(ratios) == 48
+    assert "reproduced" not in set(ratios.verdict)
+    np.testing.assert_allclose(ratios.stated_value * ratios.value, 1)
+    for name in "prentice2003_table3", "nowak_table3":
+        table = card[card.file == name]
+        stated = pd.read_csv(ROOT / "data" / "results" / f"{name}_as_stated.csv")
+        exact = (table.rule == "deterministic").to_numpy()
+        far = (
+            abs(stated.value - table.printed.astype(float).to_numpy()) > table.tolerance.to_numpy()
+        )
+        assert far[exact].sum() > 0
+        assert (table.verdict[exact & far.to_numpy()] == "explained").all()
+
+
+def test_a_number_whose_paired_difference_fails_is_not_reproduced():
+    store = Store(root=ROOT)
+    failed = store.read("scheike2007_paired").query("not agrees")
+    failed = failed.assign(statistic=failed.statistic.str.removesuffix("_minus_full"))
+    keys = ["table", "covariate", "n", "beta", "method", "statistic"]
+    found = verdicts(store, "scheike2007_tables").merge(failed[keys])
+    assert len(found) == len(failed) > 0
+    assert "reproduced" not in set(found.verdict)
 
 
 def test_nowaks_averages_are_not_judged_as_single_draws(card):
@@ -94,5 +122,5 @@ def test_a_tally_leaves_out_the_verdicts_that_do_not_occur():
 def test_the_paired_differences_stand_beside_the_verdicts(card):
     paired = Store(root=ROOT).read("scheike2007_paired")
     lines = report.paired_tally(card, paired.assign(agrees=paired.method == "em")).splitlines()
-    assert "| Exact | 180 of 180 | 0 of 180 |" in lines
-    assert "| EM | 288 of 288 | 288 of 288 |" in lines
+    assert "| Exact | 180 of 180 | 0 of 180 | 179 of 180 |" in lines
+    assert "| EM | 288 of 288 | 288 of 288 | 277 of 288 |" in lines

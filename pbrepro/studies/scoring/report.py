@@ -26,8 +26,10 @@ PHRASES = dict.fromkeys([*QUANTITY, "gender", "race"], "{}") | {
     "component": "coefficient {}",
     "interval": "ages {}",
     "sample": "{} sample",
+    "grouping": "by {}",
 }
 VALUES = WORDS | {"sqrt": "√t", "square": "t²", "glm": "cloglog", "cox": "pseudo-complete"}
+VALUES |= {"six_months": "six months", "diag_time": "diag time"}
 #: Scheike and Sun's columns, by their own titles.
 PAIRED_COLUMNS = {
     "breslow": "Breslow",
@@ -77,15 +79,19 @@ def _phrase(key: str, value: str) -> str:
 def _miss(row: pd.Series) -> dict[str, str]:
     keys = dict(pair.split("=", 1) for pair in row.cell.split("; "))
     phrases = {key: _phrase(key, value) for key, value in keys.items()}
-    digits = len(row.printed.partition(".")[2]) + (row.rule == "deterministic")
+    digits = len(row.printed.partition(".")[2])
+    if row.rule == "deterministic":
+        digits += 1  # or a miss by just over one unit would look like a match
     return {
         "Setting": ", ".join(text for key, text in phrases.items() if key not in QUANTITY),
         "Quantity": ", ".join(text for key, text in phrases.items() if key in QUANTITY),
         "Printed": row.printed,
         "Ours": _rounded(row.value, digits),
         "z": _rounded(row.z, 1),
+        "Paired z": _rounded(row.paired_z, 1),
+        "Ours, read literally": _rounded(row.stated_value, digits),
+        "Ours, with the guess": _rounded(row.explained_value, digits),
         "Verdict": row.verdict,
-        "Ours with the cause": _rounded(row.explained_value, digits),
     }
 
 
@@ -104,19 +110,21 @@ def misses(card: pd.DataFrame) -> str:
         causes = rows.cause[rows.verdict == "explained"].unique()
         parts = [f"<details><summary>{name}: {len(rows)} numbers</summary>"]
         parts += [f"The cause: {cause}." for cause in causes]
-        parts += [markdown(pd.DataFrame([_miss(row) for _, row in rows.iterrows()])), "</details>"]
+        table = pd.DataFrame([_miss(row) for _, row in rows.iterrows()])
+        parts += [markdown(table.loc[:, (table != "").any()]), "</details>"]
         folds.append("\n\n".join(parts))
     return "\n\n".join(folds)
 
 
 def paired_tally(card: pd.DataFrame, paired: pd.DataFrame) -> str:
-    """Scheike and Sun's verdicts by column, beside the sharper test of the paired differences."""
+    """Scheike and Sun's two tests by column, and the verdicts that follow from them."""
     rows = []
     for method, column in PAIRED_COLUMNS.items():
         numbers = card[(card.file == "scheike2007_tables") & card.cell.str.contains(f"={method};")]
         agrees = paired.agrees[paired.method == method]
-        rows.append([column, _share(numbers.verdict == "reproduced"), _share(agrees)])
-    titles = ["Column", "Numbers reproduced", "Paired differences that agree"]
+        near = (numbers.value - numbers.printed.astype(float)).abs() <= numbers.tolerance
+        rows.append([column, *map(_share, [near, agrees, numbers.verdict == "reproduced"])])
+    titles = ["Column", "Numbers that agree", "Paired differences that agree", "Both: reproduced"]
     return markdown(pd.DataFrame(rows, columns=titles))
 
 
