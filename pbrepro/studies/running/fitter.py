@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Estimate
 from pbrepro.studies.running.measures import Outcome
-from pbrepro.ties import Efron, Method, resolve
+from pbrepro.ties import Cloglog, Efron, Method, resolve
+from pbrepro.ties.dropout import WithDropouts
 
 EFRON = Efron()
 
@@ -17,12 +19,33 @@ class Fitter:
     """Fits to one data set, each made only once. A fit that does not converge gives None.
 
     `x` is one covariate, or has a column for each. A method is what `ties=` takes. Once Efron's
-    fit has been made, the other methods start from it.
+    fit has been made, the other methods start from it. `dropout` is true for those who left inside
+    an interval; if any did, the one method is "cloglog", which is then the dropout fit.
     """
 
-    def __init__(self, time: Array, event: Array, x: Array, stratum: Array | None = None) -> None:
-        self.risk = RiskSets(time, np.asarray(event, bool), x.reshape(len(x), -1), stratum)
+    def __init__(
+        self,
+        time: Array,
+        event: Array,
+        x: Array,
+        stratum: Array | None = None,
+        *,
+        entry: Array | None = None,
+        offset: Array | None = None,
+        dropout: Array | None = None,
+    ) -> None:
+        time, event, x = np.asarray(time, float), np.asarray(event, bool), x.reshape(len(x), -1)
+        dropout = dropout if dropout is not None and dropout.any() else None
+        self.risk = RiskSets(time, event, x, stratum, entry, offset=offset, dropout=dropout)
         self._estimates: dict[tuple[Method, bool], Estimate] = {}
+
+    def method(self, ties: str | Method) -> Method:
+        method = resolve(ties)
+        if self.risk.dropout is None:
+            return method
+        if not isinstance(method, Cloglog):
+            raise InputError(f'ties="{method.name}" cannot allow for dropouts. Use "cloglog".')
+        return WithDropouts()
 
     def estimate(self, method: Method, firth: bool = False) -> Estimate:
         """In the whitened coordinates of `risk`."""
@@ -33,19 +56,25 @@ class Fitter:
 
     def coef(self, ties: str | Method) -> Array | None:
         """All the coefficients."""
-        estimate = self.estimate(resolve(ties))
-        return self.risk.basis @ estimate.beta if estimate.converged else None
+        estimate = self.estimate(self.method(ties))
+        return self.risk.basis.dot(estimate.beta) if estimate.converged else None
+
+    def se(self, ties: str | Method, variance: str = "model", firth: bool = False) -> Array | None:
+        """All the standard errors."""
+        method, basis = self.method(ties), self.risk.basis
+        if not (estimate := self.estimate(method, firth)).converged:
+            return None
+        cov = method.fitted(estimate).covariance(self.risk, estimate, variance)
+        return np.sqrt(basis.dot(cov).dot(basis.T).diagonal())
 
     def outcome(
         self, ties: str | Method, variance: str = "model", firth: bool = False
     ) -> Outcome | None:
         """The first coefficient, `coef`, and its standard error, `se`."""
-        method = resolve(ties)
-        estimate = self.estimate(method, firth)
-        if not estimate.converged:
+        method = self.method(ties)
+        if (se := self.se(method, variance, firth)) is None:
             return None
-        row, cov = self.risk.basis[0], method.covariance(self.risk, estimate, variance)
-        return {"coef": row @ estimate.beta, "se": np.sqrt(row @ cov @ row)}
+        return {"coef": self.risk.basis[0].dot(self.estimate(method, firth).beta), "se": se[0]}
 
     def outcomes(
         self, methods: Iterable[str | Method] | Mapping[Any, str | Method]
@@ -53,13 +82,14 @@ class Fitter:
         """Each method's outcome, under its name, or under its label in a dictionary."""
         if not isinstance(methods, Mapping):
             methods = {method.name: method for method in map(resolve, methods)}
-        self.estimate(EFRON)
+        if self.risk.dropout is None:
+            self.estimate(EFRON)
         return {label: self.outcome(method) for label, method in methods.items()}
 
     def score(self, ties: str | Method, beta: float) -> float:
         """A method's score at `beta`, where there is one covariate."""
         unit = self.risk.basis.item()
-        return resolve(ties).likelihood(self.risk)(np.array([beta / unit])).score.item() / unit
+        return self.method(ties).likelihood(self.risk)(np.array([beta / unit])).score.item() / unit
 
 
 def estimates(
