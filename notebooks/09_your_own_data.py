@@ -44,17 +44,20 @@ event_value = None  # what marks an event, if not 1, true or yes
 strata = None
 entry = None
 counts = None
-dropout = None  # could people leave or enter between the recorded times? True, False, or a column
-ties = "marginal"  # the method to report if they could not
+dropout = None  # could follow-up end inside an interval? True, False, or a column
+ties = "marginal"  # the method to report if it could not
 firth = False  # Firth's penalty, for that method: set it with fewer than about 50 events
 mode = "read"
 
 # %% tags=["hide-input"]
+import textwrap
+
 import numpy as np
 import pandas as pd
 
 import pbrepro
 from pbrepro.studies import check, show
+from pbrepro.studies.prose import claims
 from pbrepro.studies.store import Store
 
 show.theme()
@@ -124,13 +127,16 @@ draw(comparison.plot(), "09_methods", alt)
 # %% [markdown]
 # ## 3. Choose
 #
-# Find your row in [notebook 8's guide](08_which_method.ipynb). For rounded times such as these,
-# the choice rests on one question, which the data cannot answer: **could people leave between the
-# recorded times?** Suppose that a woman is recorded as censored in year 8. If we know that she was
-# alive at the end of year 8, the answer is no, and we use the marginal likelihood. If she was last
-# seen at some time during year 8, the answer is yes, and we use the dropout fit of
-# [notebook 6](06_dropouts.ipynb). It is also yes if `entry` holds rounded times at which people
-# joined or began a treatment, as [notebook 7](07_recorded_times.ipynb) explains.
+# [Notebook 8](08_which_method.ipynb) arrives at one rule. If times are rounded, record every event
+# and last contact by the interval that it fell in, and use the dropout fit, unless follow-up could
+# end only at an interval's end. Then use the marginal likelihood.
+#
+# The data cannot tell you **whether follow-up could end inside an interval**. Suppose that a woman
+# is recorded as censored in year 8. If she was last seen at some time during year 8, the answer is
+# yes. If we know that she was alive at its end, the answer is no. It is also yes if `entry` holds
+# rounded times at which people joined or began a treatment, as
+# [notebook 7](07_recorded_times.ipynb) explains. Beware of a form that gives the year of death, but
+# *completed* years for the censored: add 1 to those, as [notebook 6](06_dropouts.ipynb) shows.
 #
 # In the Rotterdam data follow-up could end on any day, and we rounded that day up, so the answer
 # is yes. For your own data, give the answer as `dropout` in the first cell. Without one, the
@@ -138,7 +144,9 @@ draw(comparison.plot(), "09_methods", alt)
 
 # %%
 if dropout is None:
-    print("You have not set `dropout`. This fit assumes that nobody left between the times.")
+    print("You have not set `dropout`. This fit assumes that nobody left inside an interval.")
+if dropout and firth:
+    print("The dropout fit cannot take Firth's penalty, so `firth` is not used.")
 choice = {"ties": "cloglog", "dropout": dropout} if dropout else {"ties": ties, "firth": firth}
 fit = pbrepro.fit(data, **model, **choice)
 fit
@@ -234,25 +242,36 @@ draw(fit.plot_survival(subjects), "09_survival", alt)
 # about the censored. The folded cell writes a few sentences for the methods section from the fit.
 
 # %% tags=["hide-input"]
+event_times = fit.baseline.query("events > 0").index.get_level_values(-1).nunique()
+counted = f", counted as {fit.n:,} by the column {counts}," if counts else ""
+sentences = [
+    f"We fitted a Cox model to {len(used):,} rows{counted} with {fit.events:,} events",
+    f"at {event_times:,} distinct times.",
+]
+if strata:
+    sentences.append(f"Each stratum of {strata} had its own baseline hazard.")
+if entry and dropout:
+    sentences.append("A row counted only in the intervals at whose start it was under observation.")
+elif entry:
+    sentences.append(f"A row was at risk only after the time in the column {entry}.")
 penalty = " with Firth's penalty" if fit.firth else ""
 link = " (complementary log-log)" if fit.method.name == "cloglog" else ""
 censored = "at an unknown moment inside" if dropout else "at the end of"
-entered = "\nA row counted only in the intervals at whose start it was under observation."
-p_value = proportional.p["global"]
+who = f"the censored rows that {dropout} marks" if isinstance(dropout, str) else "censored subjects"
+p_value = fit.test_proportional_hazards().p["global"]
 averages = ", so the ratios are averages over the follow-up" if p_value < 0.05 else ""
+sentences += [
+    f"Tied times were handled in pbrepro by {fit.method.title}{link}{penalty},",
+    f"taking {who} to have left {censored} their last interval.",
+    "Intervals are from the profile likelihood.",
+    f"A score test of proportional hazards gave p = {p_value:.2g}{averages}.",
+]
 if dropout is None:
     print("Set `dropout` before you use these sentences: what they say of it is a guess.\n")
-print(
-    f"We fitted a Cox model to {fit.n:,} rows with {fit.events:,} events at",
-    f"{len(fit.baseline):,} distinct times.",
-    f"\nTied times were handled in pbrepro by {fit.method.title}{link}{penalty},",
-    f"\ntaking censored subjects to have left {censored} their last interval."
-    + (entered if entry and dropout else ""),
-    "\nIntervals are from the profile likelihood. A score test of proportional hazards",
-    f"\ngave p = {p_value:.2g}{averages}.",
-)
-# The text describes the default settings. Every rebuild of the book uses those, and is held to it.
-if mode != "read":
+print(textwrap.fill(" ".join(sentences), 90))
+
+with claims("the Rotterdam data"):
+    assert (file, strata, entry, counts, dropout) == (None, None, None, None, True)
     apart = comparison.coef.sub(fit.coef, axis=0).div(fit.se, axis=0).abs()
     assert apart.marginal.year > 0.9 > 0.4 > apart.marginal.drop("year").max()
     assert apart.random.year < 0.4
@@ -262,9 +281,8 @@ if mode != "read":
     drift = fit.residuals("schoenfeld").reset_index().corr().time
     assert drift["age"] > 0 > drift["np.log1p(nodes)"]
     assert influence.max(axis=None) < 0.5
-    assert (fit.intervals() - fit.intervals(method="profile")).div(
-        fit.se, axis=0
-    ).abs().max().max() < 0.1
+    gaps = fit.intervals() - np.log(ratios[["lower", "upper"]])
+    assert gaps.div(fit.se, axis=0).abs().max(axis=None) < 0.1
 
 # %% [markdown]
 # ## Exercises
@@ -292,11 +310,13 @@ if file is None:
 # %% tags=["solution"]
 # Solution
 if file is None:
-    terms = "age + nodes + year"
-    on_days = pbrepro.fit(data, "dtime", "death", terms, ties="efron").coef.year
-    by_marginal = pbrepro.fit(data, "time", "death", terms, ties="marginal").coef.year
-    by_dropout = pbrepro.fit(data, "time", "death", terms, ties="cloglog", dropout=True).coef.year
-    assert abs(by_dropout - on_days) < abs(by_marginal - on_days) / 4
+    call = {"event": "death", "formula": "age + nodes + year"}
+    on_days_solution = pbrepro.fit(data, "dtime", **call, ties="efron").coef.year
+    by_marginal_solution = pbrepro.fit(data, **call, ties="marginal").coef.year
+    by_dropout_solution = pbrepro.fit(data, **call, ties="cloglog", dropout=True).coef.year
+    with claims("exercise 1"):
+        far = abs(by_marginal_solution - on_days_solution)
+        assert abs(by_dropout_solution - on_days_solution) < far / 4
 
 # %% [markdown]
 # **2.** The effect of age drifts with time. One remedy is to give each age group its own baseline.
@@ -324,5 +344,6 @@ if file is None:
     banded = data.assign(band=np.digitize(data.age, [50, 60, 70]))
     call = {"event": "death", "formula": "age + nodes + chemo", "ties": "cloglog", "dropout": True}
     pooled = pbrepro.fit(banded, **call)
-    chemo = pbrepro.fit(banded, strata="band", **call).coef.chemo
-    assert abs(chemo - pooled.coef.chemo) < pooled.se.chemo
+    chemo_solution = pbrepro.fit(banded, strata="band", **call).coef.chemo
+    with claims("exercise 2"):
+        assert abs(chemo_solution - pooled.coef.chemo) < pooled.se.chemo

@@ -1,5 +1,7 @@
 """When a cause explains a printed number, and how the verdicts are put into words."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,12 +113,17 @@ def test_every_miss_is_listed_in_words(card):
 
 
 def test_a_tally_leaves_out_the_verdicts_that_do_not_occur():
-    given = ["reproduced"] * 1002 + ["unexplained"]
-    card = pd.DataFrame({"paper": ["A"] * 2 + ["B"] * 1001, "verdict": given})
-    assert report.tally(card, "paper").splitlines()[2:] == [
-        "| A | All 2 reproduced |",
-        "| B | 1,000 of 1,001 reproduced, 1 unexplained |",
-    ]
+    card = pd.DataFrame({"verdict": ["reproduced"] * 1000 + ["unexplained"]})
+    assert report.tally(card[:2]) == "All 2 reproduced"
+    assert report.tally(card) == "1,000 of 1,001 reproduced, 1 unexplained"
+
+
+def test_every_table_is_linked_to_a_heading_that_exists(card):
+    for listing in report.by_paper(card), report.by_table(card):
+        links = re.findall(r"(notebooks/\w+)\.ipynb#Table-(\d)", listing)
+        assert len(set(links)) == 11
+        for notebook, table in links:
+            assert f"\n# ## Table {table}\n" in (ROOT / f"{notebook}.py").read_text("utf-8")
 
 
 def test_the_paired_differences_stand_beside_the_verdicts(card):

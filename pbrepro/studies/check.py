@@ -144,7 +144,8 @@ def _fault(answer: Any, right: Array, relative: float, within: float | None) -> 
     except (TypeError, ValueError):
         return "is not a number" if right.size == 1 else "is not a list of numbers"
     if given.size != right.size:
-        return f"should hold {right.size} number{'s' * (right.size != 1)}, and not {given.size}"
+        wanted = "1 number" if right.size == 1 else f"{right.size} numbers"
+        return f"should hold {wanted}, and not {given.size}"
 
     def near(values: Array) -> Array:
         if within is None:
@@ -172,5 +173,6 @@ def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         return _brief(value.tolist())
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_brief, value[:8]))}{', ...' * (len(value) > 8)}]"
+        more = ", ..." if len(value) > 8 else ""
+        return f"[{', '.join(map(_brief, value[:8]))}{more}]"
     return f"<{type(value).__name__}>" if "\n" in repr(value) else repr(value)

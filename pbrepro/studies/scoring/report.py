@@ -11,6 +11,13 @@ from pbrepro.studies.scoring.scorecard import VERDICTS, counts, scorecard
 from pbrepro.studies.showing.vocabulary import WORDS
 from pbrepro.studies.store import Store
 
+#: Each paper's notebook, which shows its tables under headings such as "Table 1".
+NOTEBOOKS = {
+    "Cho, Hong and Du": "02_poisson_binomial",
+    "Scheike and Sun": "03_em_algorithm",
+    "Prentice and Kalbfleisch": "04_discrete_variance",
+    "Nowak": "05_pseudo_complete",
+}
 #: The keys that say what was measured. The others say in which setting.
 QUANTITY = ("method", "source", "term", "component", "statistic")
 #: How a key's value reads in a phrase. Any other key reads "key = value".
@@ -57,17 +64,33 @@ def filled(page: Path, **parts: str) -> str:
     return text
 
 
-def tally(card: pd.DataFrame, by: str) -> str:
+def tally(card: pd.DataFrame) -> str:
     """The verdicts counted in a phrase, since a column for each is too wide for a phone."""
+    count = card.verdict.value_counts().reindex(VERDICTS, fill_value=0)
+    if count.reproduced == len(card):
+        return f"All {len(card):,} reproduced"
+    rest = [f"{count[verdict]:,} {verdict}" for verdict in VERDICTS[1:] if count[verdict]]
+    return ", ".join([f"{count.reproduced:,} of {len(card):,} reproduced", *rest])
 
-    def phrase(count: pd.Series) -> str:
-        if count.reproduced == count.printed:
-            return f"All {count.printed:,} reproduced"
-        rest = [f"{count[verdict]:,} {verdict}" for verdict in VERDICTS[1:] if count[verdict]]
-        return ", ".join([f"{count.reproduced:,} of {count.printed:,} reproduced", *rest])
 
-    phrases = counts(card, by).apply(phrase, axis=1)
-    return markdown(pd.DataFrame({by.capitalize(): phrases.index, "Its printed numbers": phrases}))
+def by_paper(card: pd.DataFrame) -> str:
+    rows = []
+    for paper, numbers in card.groupby("paper", sort=False):
+        links = [f"[{table}]({_address(paper, table)})" for table in numbers.table.unique()]
+        rows.append([paper, ", ".join(links), tally(numbers)])
+    return markdown(pd.DataFrame(rows, columns=["Paper", "Its tables", "Their numbers"]))
+
+
+def by_table(card: pd.DataFrame) -> str:
+    rows = [
+        [f"[{paper}, Table {table}](../{_address(paper, table)})", tally(numbers)]
+        for (paper, table), numbers in card.groupby(["paper", "table"], sort=False)
+    ]
+    return markdown(pd.DataFrame(rows, columns=["Table", "Its numbers"]))
+
+
+def _address(paper: str, table: int) -> str:
+    return f"notebooks/{NOTEBOOKS[paper]}.ipynb#Table-{table}"
 
 
 def _phrase(key: str, value: str) -> str:
@@ -99,16 +122,13 @@ def _rounded(value: float, digits: int) -> str:
     return "" if pd.isna(value) else f"{value:z.{digits}f}"
 
 
-def _by_table(card: pd.DataFrame) -> pd.DataFrame:
-    return card.assign(table=card.paper + ", Table " + card.table.astype(str))
-
-
 def misses(card: pd.DataFrame) -> str:
     """Every number that is not reproduced, in a folded list for each printed table."""
     folds = []
-    for name, rows in _by_table(card[card.verdict != "reproduced"]).groupby("table", sort=False):
+    missed = card[card.verdict != "reproduced"]
+    for (paper, number), rows in missed.groupby(["paper", "table"], sort=False):
         causes = rows.cause[rows.verdict == "explained"].unique()
-        parts = [f"<details><summary>{name}: {len(rows)} numbers</summary>"]
+        parts = [f"<details><summary>{paper}, Table {number}: {len(rows)} numbers</summary>"]
         parts += [f"The cause: {cause}." for cause in causes]
         table = pd.DataFrame([_miss(row) for _, row in rows.iterrows()])
         parts += [markdown(table.loc[:, (table != "").any()]), "</details>"]
@@ -136,9 +156,9 @@ def pages(root: Path, card: pd.DataFrame, store: Store | None = None) -> dict[st
     """The text of each generated page. Give the `store` if the card is not the committed one."""
     paired = (store or Store(root=root)).read("scheike2007_paired")
     parts = {
-        "README.md": {"scorecard": tally(card, "paper")},
+        "README.md": {"scorecard": by_paper(card)},
         "docs/scorecard.md": {
-            "counts": tally(_by_table(card), "table"),
+            "counts": by_table(card),
             "paired": paired_tally(card, paired),
             "misses": misses(card),
         },
