@@ -6,6 +6,8 @@ called close only if it is close under both answers, and is warned against only 
 
 from typing import NamedTuple
 
+from pbrepro.errors import MethodWarning
+from pbrepro.messages import of_kind
 from pbrepro.result import Fit
 
 #: Distances between two estimates, in standard errors.
@@ -91,9 +93,9 @@ def advise(fits: dict[str, Fit], tied: bool, dropouts: Dropouts | None, matched:
         for name, fit in fits.items()
         if tied and name not in alike
     ]
-    paragraphs += [fit._caution for fit in fits.values()]
-    if dropouts and dropouts.matter and dropouts.fit and dropouts.fit._caution:
-        paragraphs += [f"With dropouts too, {dropouts.fit._caution}"]
+    paragraphs += [_caution(fit) for fit in fits.values()]
+    if dropouts and dropouts.matter and dropouts.fit and _caution(dropouts.fit):
+        paragraphs += [f"With dropouts too, {_caution(dropouts.fit)}"]
     lines = dict.fromkeys(paragraph.strip() for paragraph in paragraphs if paragraph)
     return Advice("\n".join(lines), tuple(methods))
 
@@ -108,9 +110,13 @@ def advise_on_visits(fits: dict[str, Fit], ends: tuple[str, str]) -> Advice:
         "event at its right end or its midpoint, and using Efron's method, moves an estimate by "
         f"up to {furthest:.2f} standard errors.",
         f'For times recorded {VISITS.lower()}, report between=("{ends[0]}", "{ends[1]}").',
-        between._caution,
+        _caution(between),
     ]
     return Advice("\n".join(filter(None, paragraphs)), ("between",))
+
+
+def _caution(fit: Fit) -> str:
+    return "".join(map(str, of_kind(fit._notes, MethodWarning)))
 
 
 def _on_dropouts(fits: dict[str, Fit], tied: bool, dropouts: Dropouts) -> list[str]:
@@ -148,7 +154,7 @@ def _on_ties(fits: dict[str, Fit], tied: bool, dropout: Fit | None = None) -> st
         )
     candidates = [fits[reference], dropout or fits[reference]]
     gaps = {name: [gap(fit, other) for other in candidates] for name, fit in fits.items()}
-    if max(map(max, gaps.values())) < SMALL_GAP and not any(f._caution for f in fits.values()):
+    if max(map(max, gaps.values())) < SMALL_GAP and not any(_caution(f) for f in fits.values()):
         return (
             f"The choice hardly matters among {', '.join(fits)}: each is within {SMALL_GAP} "
             f"standard errors of {reference}{' and of the dropout fit' * (dropout is not None)}."

@@ -100,8 +100,7 @@ def _record(result: Fit | Comparison) -> dict[str, Any]:
     if isinstance(result, Fit):
         names = ["variance", "firth", "converged", "n", "events", "loglik", "notes"]
         report = {"ties": result.method.name} | {name: getattr(result, name) for name in names}
-        report["dropout"] = result._roles.dropout
-        report |= {"between": result._roles.between} if result._roles.between else {}
+        report |= {"dropout": False} | result._solution.model.options()
     else:
         report = {"ties": result.ties.to_dict(), "discrepancy": result.discrepancy.to_dict()}
         report |= {"skipped": result.skipped, "advice": result.advice}

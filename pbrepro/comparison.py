@@ -13,15 +13,18 @@ from pbrepro.advice import Dropouts, advise, advise_on_visits, gap
 from pbrepro.dataframes.columns import some
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.display.report import Report, Shown, number
-from pbrepro.errors import ConvergenceWarning, InputError
+from pbrepro.errors import ConvergenceWarning, InputError, PbreproWarning
 from pbrepro.kernels.risksets import Array
-from pbrepro.model import MODEL, check_method, check_options, fit_sample
+from pbrepro.messages import of_kind
+from pbrepro.model import MODEL, check_options, fit_model
 from pbrepro.result import Fit
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
-from pbrepro.samples.slips import CUT, read_and_warn
+from pbrepro.samples.slips import CUT
 from pbrepro.samples.times import looks_cut
 from pbrepro.ties import METHODS, Cloglog, Efron, Method, PoissonBinomial, resolve
+from pbrepro.time_models import Model, model_for
+from pbrepro.time_models.dropouts import Dropouts as Leaving
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -179,18 +182,21 @@ def compare(
         variance_stated=variance is not MODEL,
     )
     check_options(roles, variance, firth)
-    if between is None:
+    kind = model_for(roles)
+    if kind.has_risk_sets:
         methods = _labelled(list(METHODS) if ties is None else ties)
-        marked = read_and_warn(data, roles, set_aside=True)
-        sample = marked.with_dropouts(False)
-        plans = {label: (sample, method) for label, method in methods.items()}
+        model = kind.read(data, roles, set_aside=True)
+        sample = model.sample.with_dropouts(False)
+        plans = {label: (Model(sample), method) for label, method in methods.items()}
     else:
-        for method in _labelled("cloglog" if ties is None else ties).values():
-            check_method(method, roles, variance, firth)
-        marked = read_and_warn(data, roles)
-        sample, middle = _dated(marked, 1.0), _dated(marked, 0.5)
-        plans = {"between": (marked, Cloglog())}
-        plans |= {"right ends": (sample, Efron()), "midpoints": (middle, Efron())}
+        for method in _labelled(kind.default_ties if ties is None else ties).values():
+            kind.check(method, roles, variance, firth)
+        model = kind.read(data, roles)
+        sample, middle = _dated(model.sample, 1.0), _dated(model.sample, 0.5)
+        plans = {"between": (model, Cloglog())}
+        plans |= {"right ends": (Model(sample), Efron()), "midpoints": (Model(middle), Efron())}
+    marked = model.sample
+    slips = [note.text for note in of_kind(marked.notes, PbreproWarning)]
     fits, skipped, runaways = {}, {}, []
     for label, plan in plans.items():
         try:
@@ -201,46 +207,47 @@ def compare(
         if fit.converged:
             fits[label] = fit
         else:
-            skipped[label] = fit.notes[0]
+            skipped[label] = str(*of_kind(fit._notes, ConvergenceWarning))
             runaways.append(label)
     if runaways:
         message = f"{', '.join(runaways)}: {skipped[runaways[-1]]}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
 
-    if between is None:
-        dropouts = _allow_for_dropouts(marked, variance, fits.get(Cloglog.name))
+    if kind.has_risk_sets:
+        dropouts = _allow_for_dropouts(model, variance, fits.get(Cloglog.name))
         tied, matched = sample.risk.failures.max() > 1, bool(_in_sets(sample).all())
         advice = advise(fits, tied, dropouts, matched)
     else:
         dropouts, advice = None, advise_on_visits(fits, roles.between)
     return Comparison(
-        advice="\n".join([*marked.slips, *[IF_RIGHT] * bool(marked.slips), advice.text]),
+        advice="\n".join([*slips, IF_RIGHT, advice.text] if slips else [advice.text]),
         dropout=dropouts.fit if dropouts else None,
         _fits=fits,
         _advised=advice.methods,
         _skipped=skipped,
         _ties=_heaviness(sample, fits.get(PoissonBinomial.name)),
-        _notes=tuple(marked.notes),
-        _dropout_stated=roles.dropout is not False or bool(marked.set_aside),
+        _notes=tuple(str(note) for note in marked.notes if note.kind is not PbreproWarning),
+        _dropout_stated=model.knows_dropouts or bool(marked.set_aside),
     )
 
 
-def _attempt(sample: Sample, method: Method, variance: str, firth: bool, patient: bool) -> Fit:
-    check_method(method, sample.roles, variance, firth)
+def _attempt(model: Model, method: Method, variance: str, firth: bool, patient: bool) -> Fit:
+    sample = model.sample
+    model.check(method, sample.roles, variance, firth)
     if not patient and method.seconds(sample.risk) > PATIENCE:
         method.likelihood(sample.risk)  # which refuses what it could not do however long we waited
         raise InputError(
             f'It would be slow with ties this large. To run it anyway, pass ties=["{method.name}"].'
         )
-    return fit_sample(sample, method, variance, firth)
+    return fit_model(model, method, variance, firth)
 
 
-def _allow_for_dropouts(sample: Sample, variance: str, plain: Fit | None) -> Dropouts | None:
+def _allow_for_dropouts(model: Model, variance: str, plain: Fit | None) -> Dropouts | None:
     """The dropout fit, or None where it cannot differ from cloglog's and was not asked for.
 
     It takes neither Firth's penalty nor Prentice's variances, and runs without them.
     """
-    stated = sample.roles.dropout is not False
+    sample, stated = model.sample, model.knows_dropouts
     if not stated:
         sample = sample.with_dropouts(True)
         if not (sample.set_aside or _leave_among_events(sample)):
@@ -252,8 +259,8 @@ def _allow_for_dropouts(sample: Sample, variance: str, plain: Fit | None) -> Dro
     call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
     variance = variance if variance == "robust" else "model"
     try:
-        fit = fit_sample(sample, Cloglog(), variance, False)
-        plain = plain or fit_sample(sample.with_dropouts(False), Cloglog(), variance, False)
+        fit = fit_model(Leaving(sample), Cloglog(), variance, False)
+        plain = plain or fit_model(Model(sample.with_dropouts(False)), Cloglog(), variance, False)
     except InputError as error:
         return Dropouts(call, None, f"The fit that allows for dropouts failed: {error}")
     if not fit.converged:

@@ -35,7 +35,7 @@ def estimation_discrepancy(fit: Fit, reference: Fit) -> float:
 
 def le_cam_bound(fit: Fit) -> pd.Series:
     """At each event time, Remark 1's bound on the error of Poisson's approximation."""
-    if fit._roles.between is not None:
+    if not fit._solution.model.has_risk_sets:
         raise InputError("A fit with between has no risk sets, and so no such bound.")
     risk = fit._solution.sample.risk
     squares = mean_squared_hazards(risk, np.linalg.solve(risk.basis, fit.coef))

@@ -1,6 +1,5 @@
 """`fit`: a table in, a fitted Cox model out."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -9,12 +8,12 @@ import numpy as np
 from pbrepro.errors import ConvergenceWarning, InputError, MethodWarning
 from pbrepro.inference import notes
 from pbrepro.inference.curves import jumps_of
-from pbrepro.inference.solution import prepared
+from pbrepro.messages import of_kind, warn
 from pbrepro.result import Fit
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
-from pbrepro.samples.slips import read_and_warn
-from pbrepro.ties import METHODS, Cloglog, Method, resolve
+from pbrepro.ties import METHODS, Method, resolve
+from pbrepro.time_models import Model, model_for
 
 
 class Unstated(str):
@@ -110,14 +109,12 @@ def fit(
         between,
         variance_stated=variance is not MODEL,
     )
-    method = resolve("cloglog" if between is not None and ties is PB else ties)
+    model = model_for(roles)
+    method = resolve(model.default_ties if ties is PB else ties)
     check_options(roles, variance, firth)
-    check_method(method, roles, variance, firth)
-    result = fit_sample(read_and_warn(data, roles), method, variance, firth)
-    if not result.converged:
-        warnings.warn(result.notes[0], ConvergenceWarning, stacklevel=2)
-    if result._caution:
-        warnings.warn(result._caution, MethodWarning, stacklevel=2)
+    model.check(method, roles, variance, firth)
+    result = fit_model(model.read(data, roles), method, variance, firth)
+    warn(of_kind(result._notes, ConvergenceWarning, MethodWarning), stacklevel=2)
     return result
 
 
@@ -133,34 +130,14 @@ def check_options(roles: Roles, variance: str, firth: bool) -> None:
         raise InputError(f'variance="{variance}" takes counts, but not case weights.')
 
 
-def check_method(method: Method, roles: Roles, variance: str, firth: bool) -> None:
-    if roles.between is not None:
-        for option, asked in [
-            (f'ties="{method.name}"', method != Cloglog()),
-            (f'variance="{variance}"', variance.startswith("prentice")),
-            ("firth", firth),
-        ]:
-            if asked:
-                raise InputError(f"between has its own likelihood, and does not take {option}.")
-    if roles.dropout is not False and not method.takes_dropouts:
-        raise InputError(
-            f'ties="{method.name}" cannot allow for dropouts. Use ties="cloglog" with dropout.'
-        )
-    for option, asked, takes in [
-        (f'variance="{variance}"', True, lambda m: variance in m.variances),
-        ("weights", roles.weights is not None, lambda m: m.takes_weights),
-        ("cluster", roles.cluster is not None, lambda m: "robust" in m.variances),
-        ("firth", firth, lambda m: m.takes_firth),
-    ]:
-        if asked and not takes(method):
-            others = ", ".join(name for name, other in METHODS.items() if takes(other))
-            hint = " For frequencies, use counts." if option == "weights" else ""
-            raise InputError(f'ties="{method.name}" does not take {option}; {others} can.{hint}')
-
-
 def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit:
+    return fit_model(model_for(sample.roles)(sample), asked, variance, firth)
+
+
+def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
+    sample = model.sample
     variance = "robust" if variance == "model" and sample.needs_robust else variance
-    risk, method = prepared(sample, asked)
+    risk, method = model.prepared(asked)
     estimate, basis = method.solve(risk, firth), risk.basis
     method = method.fitted(estimate)
     with np.errstate(all=None if estimate.converged else "ignore"):
@@ -169,9 +146,10 @@ def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit
     if estimate.converged and not (cov.diagonal() > 0).all():
         others = ", ".join(other for other in method.variances if other != variance)
         raise InputError(f'variance="{variance}" is not positive here. Try one of {others}.')
-    doubt = method.doubt(risk, estimate, whitened) if estimate.converged else None
-    caution = notes.unreliable(sample, method, doubt) or method.caution(risk, estimate)
-    remarks = notes.runaway(sample, risk, method, estimate), *sample.notes, *sample.slips, caution
+    if estimate.converged:
+        said = [*sample.notes, model.caution(risk, method, estimate, whitened)]
+    else:
+        said = [notes.runaway(model, risk, method, estimate), *sample.notes]
     loglik = estimate.point.loglik
     fit = Fit(
         method=asked,
@@ -181,8 +159,7 @@ def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit
         converged=bool(estimate.converged),
         n=sample.subjects(),
         events=sample.subjects(sample.arrays.event),
-        notes=tuple(filter(None, (*remarks, notes.thin_start(sample)))),
-        _caution=caution,
+        _notes=tuple(filter(None, [*said, notes.thin_start(sample)])),
         _terms=tuple(sample.terms),
         _coef=basis @ estimate.beta,
         _cov=(cov + cov.T) / 2,
@@ -194,4 +171,4 @@ def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit
         _data=sample.data,
         _roles=sample.roles,
     )
-    return fit._solved(sample, risk, method)
+    return fit._solved(model, risk, method)

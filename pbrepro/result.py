@@ -15,12 +15,13 @@ from pbrepro.display.report import Report, Shown
 from pbrepro.errors import InputError, MethodWarning, PbreproWarning
 from pbrepro.inference import confidence, curves, hypotheses, proportionality, residuals
 from pbrepro.inference.hypotheses import ChiSquared
-from pbrepro.inference.solution import Solution, prepared
+from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.messages import Note
 from pbrepro.samples.roles import Roles
-from pbrepro.samples.sample import Sample
 from pbrepro.samples.slips import whole_weights
 from pbrepro.ties import Method
+from pbrepro.time_models import Model, model_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +50,6 @@ class Fit(Shown):
         If false, the numbers are where the iteration stopped, and `notes` says why.
     n, events
         The numbers of rows and of events, each counted as often as `counts` says.
-    notes
-        What a reader of this fit should know.
     """
 
     method: Method
@@ -60,8 +59,7 @@ class Fit(Shown):
     converged: bool
     n: int
     events: int
-    notes: tuple[str, ...]
-    _caution: str
+    _notes: tuple[Note, ...]
     _terms: tuple[str, ...]
     _coef: Array
     _cov: Array
@@ -76,12 +74,13 @@ class Fit(Shown):
     @cached_property
     def _solution(self) -> Solution:
         """`fit` fills this in. An unpickled fit reads its rows again when it first needs them."""
-        sample = Sample(self._data, self._roles)
-        return self._solved(sample, *prepared(sample, self.method))._solution
+        kind = model_for(self._roles)
+        model = kind(kind.reader(self._data, self._roles))
+        return self._solved(model, *model.prepared(self.method))._solution
 
-    def _solved(self, sample: Sample, risk: RiskSets, method: Method) -> "Fit":
+    def _solved(self, model: Model, risk: RiskSets, method: Method) -> "Fit":
         facts = self.variance, self.firth, self.converged, self.loglik, self._coef, self._cov
-        self.__dict__["_solution"] = Solution(sample, risk, method, *facts)
+        self.__dict__["_solution"] = Solution(model, risk, method, *facts)
         return self
 
     def _checked(self) -> Solution:
@@ -95,6 +94,11 @@ class Fit(Shown):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(storage.unpacked(state))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of this fit should know."""
+        return tuple(map(str, self._notes))
 
     # The estimates
 
@@ -264,20 +268,18 @@ class Fit(Shown):
 
     def _report(self) -> Report:
         tests, solution = {}, self._solution
-        visits, facts = self._roles.between is not None, f"{self.n:,} rows, {self.events:,} events"
-        facts += "" if visits else f" at {len(self._hazard):,} distinct times"
-        if (marks := solution.sample.arrays.dropout) is not None:
-            facts += f", {solution.sample.subjects(marks):,} dropouts"
+        rows = len(self._data)
+        facts = f"{rows:,} rows" if rows == self.n else f"{rows:,} rows that count as {self.n:,}"
+        facts += f", {solution.model.counted()}"
         if self.converged:
             tests["Wald"] = hypotheses.wald(self._coef, self._cov)
         if self.converged and self.loglik is not None:
             facts += f", log-likelihood {self.loglik:.3f}"
             if not solution.is_sandwich:
                 tests["Likelihood ratio"] = hypotheses.likelihood_ratio(solution)
-        title = (solution.method if visits else self.method).title
         warning = "" if self.converged else ", NOT CONVERGED"
         return [
-            f"Cox model by {title} ({self._call()}){warning}",
+            f"Cox model by {solution.method.title} ({self._call()}){warning}",
             facts,
             self.summary.drop(columns=["lower", "upper"]),
             *(
@@ -291,6 +293,5 @@ class Fit(Shown):
     def _call(self) -> str:
         options = {"ties": self.method.name, **asdict(self.method), "variance": self.variance}
         options |= {"firth": True} if self.firth else {}
-        options |= {} if self._roles.dropout is False else {"dropout": self._roles.dropout}
-        options |= {} if self._roles.between is None else {"between": self._roles.between}
+        options |= self._solution.model.options()
         return ", ".join(f"{name}={value!r}" for name, value in options.items())

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from pbrepro.dataframes.portable import freeze, thaw
-from pbrepro.errors import InputError
+from pbrepro.errors import ConvergenceWarning, InputError, MethodWarning
+from pbrepro.messages import Note, of_kind
 from pbrepro.samples.roles import Roles
 from pbrepro.ties import METHODS, Method
 
@@ -18,8 +19,11 @@ FORMAT = 3
 
 
 def packed(state: dict[str, Any]) -> dict[str, Any]:
+    notes = state.pop("_notes")
     return state | {
         "format": FORMAT,
+        "notes": tuple(map(str, notes)),
+        "_caution": "".join(map(str, of_kind(notes, MethodWarning))),
         "method": _packed_method(state["method"]),
         "_data": freeze(state["_data"]),
         "_roles": freeze(asdict(state["_roles"])),
@@ -32,8 +36,17 @@ def unpacked(state: dict[str, Any]) -> dict[str, Any]:
         state["_shift"] = np.zeros_like(state["_hazard"])
     else:
         state["_data"], state["_roles"] = thaw(state["_data"]), thaw(state["_roles"])
+    state["_notes"] = _unpacked_notes(state.pop("notes"), state.pop("_caution"), state["converged"])
     state["_roles"].setdefault("variance_stated", state["variance"] != "model")
     return state | {"method": _unpacked_method(state["method"]), "_roles": Roles(**state["_roles"])}
+
+
+def _unpacked_notes(texts: tuple[str, ...], caution: str, converged: bool) -> tuple[Note, ...]:
+    """Every format keeps the caution apart, and puts first why a fit did not converge."""
+    notes = [Note(MethodWarning if text == caution else None, text) for text in texts]
+    if not converged:
+        notes[0] = notes[0]._replace(kind=ConvergenceWarning)
+    return tuple(notes)
 
 
 def _packed_method(method: Method) -> Method | dict[str, Any]:

@@ -6,7 +6,7 @@ import graphlib
 from common import ROOT
 
 PACKAGE = ROOT / "pbrepro"
-#: What each folder may import besides itself and `errors`.
+#: What each folder may import besides itself, `errors` and `messages`.
 ALLOWED = {
     "newton": set(),
     "plain": set(),
@@ -17,7 +17,8 @@ ALLOWED = {
     "reading": {"dataframes"},
     "formulas": {"dataframes", "kernels"},
     "samples": {"formulas", "dataframes", "kernels"},
-    "inference": {"samples", "dataframes", "ties", "kernels", "newton"},
+    "time_models": {"samples", "dataframes", "ties", "kernels", "newton"},
+    "inference": {"time_models", "samples", "dataframes", "ties", "kernels", "newton"},
 }
 
 
@@ -49,7 +50,7 @@ def test_no_import_runs_upward():
     assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= {*ALLOWED, "studies"}
     for module, imported in imports().items():
         own = folder(module)
-        others = set(map(folder, imported)) - {own, "errors"}
+        others = set(map(folder, imported)) - {own, "errors", "messages"}
         assert "studies" not in others, module
         assert others <= ALLOWED.get(own, others), module
 

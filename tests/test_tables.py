@@ -165,7 +165,7 @@ def test_dates_and_durations_are_groups(convert):
 @pytest.mark.parametrize("convert", [*DATES.values(), lambda c: c.astype(object)])
 def test_a_lone_date_is_no_slip_of_typing(convert):
     opened = OPENED.mask(OPENED.index == 0, OPENED + 5 * DAY)
-    assert sample(TRIAL.assign(site=convert(opened)), strata="site").doubts == []
+    assert sample(TRIAL.assign(site=convert(opened)), strata="site").notes == []
 
 
 def test_polars_dates_and_durations():

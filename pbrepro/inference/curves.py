@@ -9,13 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from pbrepro.dataframes.columns import locate, some, widened
+from pbrepro.dataframes.columns import some, widened
 from pbrepro.dataframes.convert import as_frame
 from pbrepro.dataframes.dates import in_unit, unit_of
 from pbrepro.errors import InputError
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.kernels.visits import Visits
 from pbrepro.newton import Estimate
 from pbrepro.ties import Method
 
@@ -53,10 +52,9 @@ def baseline(fit: Solution, jumps: Jumps) -> pd.DataFrame:
         levels = map(sample.labels[risk.strata].get_level_values, range(len(sample.strata)))
         index = pd.MultiIndex.from_arrays([*levels, index])
     curve = {"hazard": hazard, "cumulative_hazard": cumulative, "survival": np.exp(-cumulative)}
-    if isinstance(risk, Visits):
-        return pd.DataFrame({"left": risk.lefts} | curve, index)[jumps.hazard != 0]
-    counts = {"at_risk": risk.survivors + risk.failures, "events": risk.failures}
-    return pd.DataFrame(counts, index).astype(np.int64).assign(**curve)
+    return pd.DataFrame(fit.model.beside_jumps() | curve, index)[
+        fit.model.shown_jumps(jumps.hazard)
+    ]
 
 
 class Subjects:
@@ -82,40 +80,39 @@ class Curves(Subjects):
     ) -> None:
         super().__init__(fit, data)
         self.jumps, self.since = jumps, None if since is None else _as_times(fit, [since], "since")
-        chosen, self.asked = times is not None, [] if self.since is None else [self.since]
+        self.asked = np.empty(0) if self.since is None else self.since  # the caller's own times
         if times is None:
-            times = fit.sample.risk.times
-            times = np.unique(times if fit.sample.left is None else times[jumps.hazard != 0])
-            times = times[self._over_at_start(times) :]
-        self.times = _as_times(fit, times, "times")
-        self.asked += [self.times] * chosen
+            shown = np.unique(fit.sample.risk.times[fit.model.shown_jumps(jumps.hazard)])
+            self.times = shown[self._over_at_start(shown) :]
+        else:
+            self.times = _as_times(fit, times, "times")
+            self.asked = np.append(self.asked, self.times)
 
     def doubts(self) -> Iterator[str]:
         """The times that were asked for, at which the data do not determine some curve."""
-        times = np.concatenate([[], *self.asked])
-        sample, risk = self.fit.sample, self.fit.sample.risk
-        end = sample.arrays.time.max()
+        times, sample = self.asked, self.fit.sample
+        if not len(times):
+            return
+        end, where = sample.arrays.time.max(), ""
         if sample.strata:
             ends = pd.Series(sample.arrays.time).groupby(sample.arrays.stratum).max()
-            end = ends[self._stratum].min()
+            end, where = ends[self._stratum].min(), " in one of these strata"
         if len(late := times[times > end * (1 + sample.roles.time_tolerance)]):
             yield (
-                f"Follow-up ends at {end:.6g}{' in one of these strata' * bool(sample.strata)}, so "
-                f"the data say nothing of survival at {some(late, 4)}. The curve is held level."
+                f"Follow-up ends at {end:.6g}{where}, so the data say nothing of survival at "
+                f"{some(late, 4)}. The curve is held level."
             )
-        if isinstance(risk, Visits):
-            falls = (self.jumps.hazard > 0) & np.isin(risk.strata, self._stratum)
-            begun = np.sort(risk.lefts[falls]).searchsorted(times)
-            if len(inside := times[begun > self._passed(np.sort(risk.times[falls]), times)]):
-                yield (
-                    f"The curve is not determined at {some(inside, 4)}: it falls somewhere between "
-                    "the `left` and the time of a row of `baseline`. It is given before that fall."
-                )
+        starts, ends = self.fit.model.undetermined(self.jumps.hazard, self._stratum)
+        if len(inside := times[starts.searchsorted(times) > self._passed(ends, times)]):
+            yield (
+                f"The curve is not determined at {some(inside, 4)}: it falls somewhere between "
+                "the `left` and the time of a row of `baseline`. It is given before that fall."
+            )
 
     def steps(self, z: float) -> pd.DataFrame:
-        """What a plot draws: the bands from the start, or with visits the curves alone."""
+        """What a plot draws: the curves from the start, with bands if the method has them."""
         self.times = np.append([0.0] if self.since is None else self.since, self.times)
-        if self.fit.sample.left is None:
+        if self.fit.method.has_bands:
             return self.bands(z)
         time, curves = np.tile(self.times, len(self.data)), self.survival().to_numpy().T
         return pd.DataFrame({"time": time, "survival": curves.ravel()})
@@ -215,8 +212,7 @@ class Curves(Subjects):
 
 def _as_times(fit: Solution, values: Any, name: str) -> Array:
     if unit_of(values):
-        data, roles = fit.sample.data, fit.sample.roles
-        own = data[locate(data, roles.time if roles.between is None else roles.between[1])]
+        own = fit.sample.data[fit.sample.named[fit.sample.time_role]]
         values = in_unit(values, unit_of(own[fit.sample.arrays.event]) or "days", name)
     times = widened(np.atleast_1d(values))
     if times.ndim != 1 or times.dtype.kind not in "iuf" or not (times >= 0).all():

@@ -118,7 +118,7 @@ def _one_step(point: Point, basis: Array, p: int) -> tuple[Array, Array]:
 def _with_parts(fit: Solution, purpose: str) -> Solution:
     """The fit itself, or the marginal's on the same rows where its likelihood will not serve."""
     if not fit.method.has_parts:
-        fit.require(fit.sample.left is None, purpose)
+        fit.require(fit.model.has_risk_sets, purpose)
         estimate = Marginal().estimate(fit.risk)
         if fit.converged and not estimate.converged:
             raise InputError(

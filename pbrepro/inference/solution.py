@@ -10,32 +10,17 @@ from numpy.typing import ArrayLike
 from pbrepro.dataframes.columns import some
 from pbrepro.errors import InputError, MethodWarning
 from pbrepro.inference.notes import for_separation
-from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.newton import Objective
 from pbrepro.samples.sample import Sample
 from pbrepro.ties import Method
-from pbrepro.ties.dropout import WithDropouts
+from pbrepro.time_models import Model
 
 MAX_DESIGN_EFFECT = 2  # of the robust variance over the model's, or its inverse
 
 
-def prepared(sample: Sample, method: Method) -> tuple[RiskSets, Method]:
-    """The risk sets to fit, and the method that fits them: another for visits or dropouts."""
-    if sample.left is not None:
-        from pbrepro.ties.finkelstein import Finkelstein  # here, since scipy.sparse is slow to load
-
-        return sample.risk, Finkelstein()
-    marks = sample.arrays.dropout
-    if marks is None or not marks.any():
-        return sample.risk, method
-    risk = risk_sets(sample.arrays)
-    same_coordinates = risk.origins is None and sample.risk.origins is None
-    return risk, WithDropouts(sample.risk if same_coordinates else None)
-
-
 class Solution(NamedTuple):
-    sample: Sample
+    model: Model
     risk: RiskSets  # the sample's, or with dropouts the ones that hold them too
     method: Method  # the one that fits `risk`
     variance: str
@@ -44,6 +29,10 @@ class Solution(NamedTuple):
     loglik: float | None
     coef: Array  # in the caller's units, as is `cov`
     cov: Array
+
+    @property
+    def sample(self) -> Sample:
+        return self.model.sample
 
     @property
     def beta(self) -> Array:
@@ -73,7 +62,9 @@ class Solution(NamedTuple):
         naive = self.risk.basis @ np.linalg.solve(information, self.risk.basis.T)
         ratio = np.mean(self.cov.diagonal() / naive.diagonal())
         if not 1 / MAX_DESIGN_EFFECT < ratio < MAX_DESIGN_EFFECT:
-            hint = " It may help to scale the weights to a mean of 1." * (arrays.weight is not None)
+            hint = (
+                "" if arrays.weight is None else " It may help to scale the weights to a mean of 1."
+            )
             warnings.warn(
                 f"{what} takes the rows as independent, and a weight as so many subjects. Here the "
                 f"robust variances are {ratio:.2g} times what that implies, so it is unreliable. "
@@ -111,15 +102,10 @@ class Solution(NamedTuple):
 
     def require(self, offered: bool, purpose: str) -> None:
         """Refuse what this method does not offer, and anything from a fit that did not converge."""
-        if not offered and self.sample.left is not None:
-            raise InputError(f"A fit with between has no {purpose}.")
         if not offered:
-            raise InputError(
-                f'A fit with ties="{self.method.name}" has no {purpose}. Refit with '
-                'ties="marginal", which has.'
-            )
+            raise InputError(self.model.refusal(self.method, purpose))
         if not self.converged:
             raise InputError(
                 f"This fit did not converge, so it has no {purpose}. Its notes name the term. "
-                f"{for_separation(self.sample, self.method)}"
+                f"{for_separation(self.model, self.method)}"
             )

@@ -40,9 +40,8 @@ class Roles:
         if self.dropout is None or isinstance(self.dropout, np.bool_):
             object.__setattr__(self, "dropout", bool(self.dropout))
 
-    def locate(self, names: list[Hashable]) -> dict[str, Hashable]:
+    def locate(self, names: list[Hashable], needed: dict[str, Hashable]) -> dict[str, Hashable]:
         """The column that has each role. Several are numbered, as "strata 0" and "strata 1"."""
-        needed = {"time": self.time, "event": self.event} if self.between is None else self._ends()
         optional = {role: getattr(self, role) for role in ("entry", "counts", "weights", "offset")}
         for role, value in ("strata", self.strata), ("cluster", self.cluster):
             several = value if isinstance(value, tuple) else [value]
@@ -59,14 +58,3 @@ class Roles:
         if named[one] == named[other]:
             raise InputError(f"{named[one]!r} cannot be both the {one} and the {other}.")
         return named
-
-    def _ends(self) -> dict[str, Hashable]:
-        if not (isinstance(self.between, tuple) and len(self.between) == 2):
-            raise InputError('between must name two columns, as in between=("left", "right").')
-        unused = {"time": "time", "event": "event", "event_value": None, "entry": None}
-        for role, default in (unused | {"dropout": False}).items():
-            if getattr(self, role) != default:
-                raise InputError(
-                    f"between does not take {role}. The two ends say all that it uses."
-                )
-        return {"left end": self.between[0], "right end": self.between[1]}

@@ -1,6 +1,6 @@
 """From a table and the roles of its columns to checked risk sets."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -13,12 +13,12 @@ import pandas as pd
 from pbrepro.dataframes import columns
 from pbrepro.dataframes.columns import require
 from pbrepro.dataframes.convert import as_frame, private_copy
-from pbrepro.errors import InputError
+from pbrepro.errors import InputError, LabelWarning, MissingDataWarning
 from pbrepro.formulas.design import Design, listed
 from pbrepro.formulas.rank import Chains, find_fault
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, Arrays, RiskSets
-from pbrepro.kernels.visits import Visits
+from pbrepro.messages import Note
 from pbrepro.samples import labels, times
 from pbrepro.samples.roles import Roles
 
@@ -33,21 +33,22 @@ class Sample:
     With `set_aside` or dropouts, rows that begin and end at one time are left out, not refused.
     """
 
+    time_role = "time"  # that of the column behind `arrays.time`
+    either_may_be_empty: tuple[str, ...] = ()  # roles of which a row needs only one
+
     roles: Roles
     named: dict[str, Hashable]  # the column that has each role
     data: pd.DataFrame  # a copy of the rows and columns in use
     kept: Array | None = None  # their positions in the table, if some rows were left out
-    dropped: str  # what was left out for missing values
+    notes: list[Note]  # what a reader should know about how the table was read
     set_aside = ""  # what was left out for beginning and ending in one interval
     empty_pieces = 0.0  # how many of those rows entered after the start
-    doubts: list[str]  # likely slips in the labels or the formula
-    slips: Sequence[str] = ()  # what `slips.read_and_warn` found
     strata: list[Hashable]  # the names of their columns
     design: Design
     groups: dict[str, list[int]]  # each term of the formula, with its coefficients' positions
     numbers: dict[Hashable, Array]  # the times and the numeric covariates, as they were given
     arrays: Arrays
-    left: Array | None = None  # with `between`, the left ends. `arrays.time` has the right ones
+    left: Any = None  # the left ends, where the times are the right ends of intervals
     risk: RiskSets  # in which dropouts are censored rows like any other
     needs_robust: bool  # R's rule for when case weights or clusters call for the robust variance
 
@@ -58,26 +59,38 @@ class Sample:
         if not (isinstance(roles.time_tolerance, Real) and 0 <= roles.time_tolerance < 1):
             raise InputError(f"time_tolerance must be from 0 to 1, not {roles.time_tolerance!r}.")
         names = data.columns.tolist()
-        self.roles, self.named = roles, roles.locate(names)
+        self.roles, self.notes = roles, []
+        outcome = self.outcome_columns()
+        self.named = roles.locate(names, outcome)
         self.strata = self._all("strata")
         self.design = _design(names, self.named, roles)
+        for role in outcome:
+            if (name := self.named[role]) in self.design.columns:
+                self._refuse_as_covariate(name, role)
         used = {*self.named.values(), *self.design.columns}
         self.data = private_copy(data, [k for k, c in enumerate(names) if c in used], roles.dialect)
         self._table: dict[Hashable, pd.Series] = dict(self.data.items())
         self._keep_usable_rows(set_aside or roles.dropout is not False)
         self.arrays = self._check_estimable(self._read())
         self.groups = self.design.groups
-        if self.left is None:
-            self.risk = risk_sets(self.arrays._replace(dropout=None))
-        else:
-            self.risk = Visits(self.arrays, self.left)
-            if not len(self.risk.inside):
-                raise InputError("No row outlives another's event, so there is nothing to compare.")
+        self.risk = self.sorted_rows()
 
-    @property
-    def notes(self) -> list[str]:
-        """What a reader should know about how the table was read."""
-        return list(filter(None, [self.dropped, self.set_aside, *self.doubts]))
+    def outcome_columns(self) -> dict[str, Hashable]:
+        return {"time": self.roles.time, "event": self.roles.event}
+
+    def read_outcome(self) -> tuple[Array, Array, Array | None]:
+        """Each row's time, whether it is an event, and its entry."""
+        event, doubt = labels.events(self._column("event"), self.roles.event_value)
+        self._note(LabelWarning, doubt)
+        if not event.any():
+            cause = self.set_aside or f"{self.named['event']!r} marks every row censored."
+            raise InputError(f"There are no events: {cause}")
+        ends = self._column("time"), self._column("entry")
+        time, entry = times.read_times(*ends, self.roles.time_tolerance)
+        return time, event, entry
+
+    def sorted_rows(self) -> RiskSets:
+        return risk_sets(self.arrays._replace(dropout=None))
 
     @cached_property
     def terms(self) -> pd.Index:
@@ -121,6 +134,15 @@ class Sample:
         require(codes >= 0, shown, "has an unseen stratum", "The fit has no baseline for it.")
         return codes
 
+    def _note(self, kind: type[Warning] | None, *texts: str) -> None:
+        self.notes += [Note(kind, text) for text in texts if text]
+
+    def _refuse_as_covariate(self, name: Hashable, role: str) -> None:
+        if role != "time":
+            raise InputError(f"{name!r} is the {role}, so it cannot be a covariate.")
+        if "entry" not in self.named:
+            raise InputError(f"{name!r} is the time, so it cannot be a covariate. {VARYING}")
+
     def _all(self, role: str) -> list[Hashable]:
         return [name for numbered, name in self.named.items() if numbered.startswith(role)]
 
@@ -134,17 +156,19 @@ class Sample:
 
     def _keep_usable_rows(self, set_aside: bool) -> None:
         """Leave out the rows with a missing value or a count of 0, and set aside any others."""
-        keep, self.dropped = _complete(self._table, self._all("left") + self._all("right"))
+        ends = [self.named[role] for role in self.either_may_be_empty]
+        keep, dropped = _complete(self._table, ends)
         if keep is not None:
+            self._note(MissingDataWarning, dropped)
             self._keep(keep)
         if "counts" in self.named:
             self._keep(_counts(self._column("counts")) > 0)
         if not (set_aside and "entry" in self.named):
             return
-        ends = self._column("time"), self._column("entry"), self.roles.time_tolerance
-        time, entry = times.read_times(*ends, allow_empty=True)
+        stop, start = self._column("time"), self._column("entry")
+        time, entry = times.read_times(stop, start, self.roles.time_tolerance, allow_empty=True)
         if (empty := time == entry).all():
-            raise InputError(f"In every row {ends[1].name!r} equals {ends[0].name!r}.")
+            raise InputError(f"In every row {start.name!r} equals {stop.name!r}.")
         if empty.any():
             event = labels.events(self._column("event"), self.roles.event_value)[0]
             count = empty * (_counts(self._column("counts")) if "counts" in self.named else 1)
@@ -153,19 +177,11 @@ class Sample:
                 f"Set aside {_several(count.sum(), 'row')} with {_several(count @ event, 'event')}."
                 " A row that begins and ends in one interval was not present at its start."
             )
+            self._note(None, self.set_aside)
             self._keep(~empty)
 
     def _read(self) -> Arrays:
-        table, tolerance, doubt, entry = self._table, self.roles.time_tolerance, "", None
-        if self.roles.between is None:
-            event, doubt = labels.events(self._column("event"), self.roles.event_value)
-            if not event.any():
-                cause = self.set_aside or f"{self.named['event']!r} marks every row censored."
-                raise InputError(f"There are no events: {cause}")
-            time, entry = times.read_times(self._column("time"), self._column("entry"), tolerance)
-        else:
-            ends = self._column("left end"), self._column("right end")
-            self.left, time, event = times.read_ends(*ends, tolerance)
+        table, (time, event, entry) = self._table, self.read_outcome()
         count, weight, offset = (
             read(self._column(role)) if role in self.named else None
             for role, read in _READERS.items()
@@ -176,11 +192,10 @@ class Sample:
 
         x = self.design.learn(table, len(time) if count is None else count.sum())
         categories = [variable.column for variable in self.design.categories]
-        spelling = [
-            labels.check_spelling(table[c]) for c in dict.fromkeys(categories + self.strata)
-        ]
-        self.doubts = list(filter(None, [doubt, *spelling, *self.design.doubts]))
-        self.numbers = {self.named.get("time", self.named.get("right end")): time}
+        for name in dict.fromkeys(categories + self.strata):
+            self._note(LabelWarning, labels.check_spelling(table[name]))
+        self._note(LabelWarning, *self.design.doubts)
+        self.numbers = {self.named[self.time_role]: time}
         for name in self.design.columns:
             if name not in categories and table[name].dtype.kind in "iuf":
                 self.numbers[name] = np.asarray(table[name].values)
@@ -227,10 +242,6 @@ def _design(names: list[Hashable], named: dict[str, Hashable], roles: Roles) -> 
         from pbrepro.formulas.formula import Formula  # here, since formulaic is slow to load
 
         design = Formula(formula or ".", names, spare, roles.dialect)
-    for role in "event", "time", "left end", "right end":
-        if named.get(role) in design.columns and not (role == "time" and "entry" in named):
-            hint = f" {VARYING}" if role == "time" else ""
-            raise InputError(f"{named[role]!r} is the {role}, so it cannot be a covariate.{hint}")
     return design
 
 

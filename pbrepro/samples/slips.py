@@ -5,7 +5,6 @@ every fit, so each must rule out ordinary data in a few microseconds.
 """
 
 import re
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
@@ -15,10 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pbrepro.dataframes.columns import is_plain
-from pbrepro.dataframes.convert import as_frame
-from pbrepro.errors import LabelWarning, MissingDataWarning, PbreproWarning
 from pbrepro.kernels.risksets import Array
-from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import VARYING, Sample
 from pbrepro.samples.times import looks_cut
 
@@ -35,20 +31,6 @@ CUT = (
     "These rows look cut at the intervals' ends, unless you have left out those whose entry equals "
     "their time, which should be put back."
 )
-
-
-def read_and_warn(data: Any, roles: Roles, set_aside: bool = False) -> Sample:
-    """The sample, with its warnings given on behalf of the caller of `fit` or `compare`."""
-    table = as_frame(data)
-    sample = Sample(table, roles, set_aside)
-    sample.slips = [slip for check in CHECKS if (slip := check(sample, table))]
-    if sample.dropped:
-        warnings.warn(sample.dropped, MissingDataWarning, stacklevel=3)
-    for doubt in sample.doubts:
-        warnings.warn(doubt, LabelWarning, stacklevel=3)
-    for slip in sample.slips:
-        warnings.warn(slip, PbreproWarning, stacklevel=3)
-    return sample
 
 
 def censoring_as_event(sample: Sample, table: pd.DataFrame) -> str:

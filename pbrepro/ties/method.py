@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import gammaln
 
 from pbrepro.errors import InputError
@@ -131,7 +132,7 @@ class Method(ABC):
         return 0.0
 
     def caution(self, risk: RiskSets, estimate: Estimate) -> str:
-        """What a reader of this fit should be told, if anything."""
+        """What a reader of a converged fit should be told, if anything."""
         return ""
 
     def doubt(self, risk: RiskSets, estimate: Estimate, cov: Array) -> Doubt | None:
@@ -140,10 +141,9 @@ class Method(ABC):
 
 
 def invert(information: Array) -> Array:
-    try:
-        return np.linalg.inv(information)
-    except np.linalg.LinAlgError:  # only where the fit has not converged
-        return np.full_like(information, np.nan)
+    """NaN if it is singular, which it is only where the fit has not converged."""
+    inverse, singular = lapack.dgesv(information, np.eye(len(information)))[2:]
+    return np.full_like(information, np.nan) if singular else inverse
 
 
 def chance_loglik(risk: RiskSets) -> float:

@@ -1,15 +1,17 @@
 """Maximum likelihood for events that are known only to lie between two visits."""
 
+# This likelihood is of `Visits`, where a tie method's is of `RiskSets`.
+# mypy: disable-error-code="override, arg-type"
+
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import Array
 from pbrepro.kernels.turnbull import Baseline
 from pbrepro.kernels.visits import Visits
 from pbrepro.newton import Estimate, Point, newton
 from pbrepro.ties.method import Method
-from pbrepro.ties.reliability import MAX_STEP, TINY
 from pbrepro.ties.variance import robust
 
 FURTHEST = 200  # of log risk scores from their mean; beyond it, the squares of r are lost
@@ -25,16 +27,15 @@ class Finkelstein(Method):
     #: The fitted baseline, once there is one, from which later searches start.
     jumps: Array | None = field(default=None, repr=False, compare=False)
 
-    name = "cloglog"
+    name = "between"
     title = "Finkelstein's likelihood for events between visits"
     variances = ("model", "observed", "robust")
 
-    def likelihood(self, risk: RiskSets) -> "Profile":
-        assert isinstance(risk, Visits)
+    def likelihood(self, risk: Visits) -> "Profile":
         return Profile(risk, self.jumps)
 
     def estimate(
-        self, risk: RiskSets, firth: bool = False, efron: Estimate | None = None
+        self, risk: Visits, firth: bool = False, efron: Estimate | None = None
     ) -> Estimate:
         profile = self.likelihood(risk)
         found = newton(profile, self.start(risk))
@@ -46,27 +47,10 @@ class Finkelstein(Method):
     def fitted(self, estimate: Estimate) -> "Finkelstein":
         return replace(self, jumps=estimate.hazard)
 
-    def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
-        assert isinstance(risk, Visits)
+    def hazard(self, risk: Visits, estimate: Estimate) -> Array:
         return np.where(risk.finite, np.nan if estimate.hazard is None else estimate.hazard, np.inf)
 
-    def caution(self, risk: RiskSets, estimate: Estimate) -> str:
-        """A baseline for each stratum inflates β by about 2 parts in the stratum's size."""
-        assert isinstance(risk, Visits)
-        rows = np.bincount(risk.stratum, risk.count)
-        if len(rows) == 1 or not estimate.converged:
-            return ""
-        size = np.median(rows[risk.stratum[risk.event]])
-        z = np.sqrt(estimate.beta @ estimate.point.information @ estimate.beta)
-        if size > TINY and 2 * z / size < MAX_STEP:
-            return ""
-        return (
-            f"The strata are small (typically {size:.0f} subjects), and each needs a baseline of "
-            "its own, so the estimates may lie too far from zero. Merge them, or pass them as "
-            "cluster."
-        )
-
-    def score_variance(self, risk: RiskSets, beta: Array, variance: str) -> Array | None:
+    def score_variance(self, risk: Visits, beta: Array, variance: str) -> Array | None:
         return robust(risk, self.likelihood(risk).by_row(beta)) if variance == "robust" else None
 
 

@@ -1,0 +1,106 @@
+"""Events that are known only to lie between two visits."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from pbrepro.errors import InputError, MethodWarning
+from pbrepro.kernels.risksets import Array
+from pbrepro.kernels.visits import Visits
+from pbrepro.messages import Note
+from pbrepro.newton import Estimate
+from pbrepro.samples.roles import Roles
+from pbrepro.samples.sample import Sample
+from pbrepro.samples.times import read_ends
+from pbrepro.ties import Cloglog, Method
+from pbrepro.ties.reliability import MAX_STEP, TINY
+from pbrepro.time_models.finkelstein import Finkelstein
+from pbrepro.time_models.model import Model
+
+UNUSED = {"time": "time", "event": "event", "event_value": None, "entry": None, "dropout": False}
+
+
+class VisitSample(Sample):
+    """`left` has the left ends, and `arrays.time` the right ones, or the left where censored."""
+
+    time_role = "right end"
+    either_may_be_empty = ("left end", "right end")
+
+    def outcome_columns(self) -> dict[str, Hashable]:
+        if not (isinstance(ends := self.roles.between, tuple) and len(ends) == 2):
+            raise InputError('between must name two columns, as in between=("left", "right").')
+        for role, default in UNUSED.items():
+            if getattr(self.roles, role) != default:
+                raise InputError(
+                    f"between does not take {role}. The two ends say all that it uses."
+                )
+        return {"left end": ends[0], "right end": ends[1]}
+
+    def read_outcome(self) -> tuple[Array, Array, None]:
+        ends = self._column("left end"), self._column("right end")
+        self.left, time, event = read_ends(*ends, self.roles.time_tolerance)
+        return time, event, None
+
+    def sorted_rows(self) -> Any:
+        visits = Visits(self.arrays, self.left)
+        if not len(visits.inside):
+            raise InputError("No row outlives another's event, so there is nothing to compare.")
+        return visits
+
+
+class BetweenVisits(Model):
+    reader = VisitSample
+    default_ties = "cloglog"  # which this model equals where all the rows share their visits
+    has_risk_sets = False
+
+    def __init__(self, sample: Any) -> None:
+        self.sample, self.visits = sample, sample.risk
+
+    @classmethod
+    def check(cls, method: Method, roles: Roles, variance: str, firth: bool) -> None:
+        for option, asked in [
+            (f'ties="{method.name}"', method != Cloglog()),
+            (f'variance="{variance}"', variance not in Finkelstein.variances),
+            ("firth", firth),
+        ]:
+            if asked:
+                raise InputError(f"between has its own likelihood, and does not take {option}.")
+
+    def prepared(self, asked: Method) -> tuple[Any, Method]:
+        return self.visits, Finkelstein()
+
+    def caution(self, risk: Any, method: Method, estimate: Estimate, cov: Array) -> Note | None:
+        """A baseline for each stratum inflates β by about 2 parts in the stratum's size."""
+        rows = np.bincount(risk.stratum, risk.count)
+        size = np.median(rows[risk.stratum[risk.event]])
+        z = np.sqrt(estimate.beta @ estimate.point.information @ estimate.beta)
+        if len(rows) == 1 or (size > TINY and 2 * z / size < MAX_STEP):
+            return None
+        return Note(
+            MethodWarning,
+            f"The strata are small (typically {size:.0f} subjects), and each needs a baseline of "
+            "its own, so the estimates may lie too far from zero. Put them in the formula instead.",
+        )
+
+    def options(self) -> dict[str, Any]:
+        return {"between": self.sample.roles.between}
+
+    def counted(self) -> str:
+        return f"{self.sample.subjects(self.sample.arrays.event):,} events"
+
+    def refusal(self, method: Method, purpose: str) -> str:
+        return f"A fit with between has no {purpose}."
+
+    def penalised(self, method: Method) -> None:
+        return None
+
+    def shown_jumps(self, hazard: Array) -> Array:
+        return hazard != 0
+
+    def beside_jumps(self) -> dict[str, Array]:
+        return {"left": self.visits.lefts}
+
+    def undetermined(self, hazard: Array, strata: Array) -> tuple[Array, Array]:
+        falls = (hazard > 0) & np.isin(self.visits.strata, strata)
+        return np.sort(self.visits.lefts[falls]), np.sort(self.visits.times[falls])
