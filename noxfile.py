@@ -43,6 +43,7 @@ nox.options.sessions = ["tests"]
 nox.options.reuse_venv = "yes"
 LOCK = Path("requirements.lock")
 CODE = [
+    ".jupyter",
     "benchmarks",
     "docs",
     "pbrepro",
@@ -58,6 +59,8 @@ NUMERICAL = {"test_fast_paths", "test_jit", "test_plain", "test_subsets"}  # pan
 
 def install(session: nox.Session, extra: str) -> None:
     pip(session, "--constraint", str(LOCK), "--editable", f".[{extra}]")
+    # Or a kernel of the user's own that is also called python3 would run the notebooks.
+    session.env |= {"JUPYTER_PREFER_ENV_PATH": "1", "JUPYTER_PATH": None}
 
 
 def pip(session: nox.Session, *arguments: str) -> None:
@@ -85,6 +88,7 @@ def reproduce(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run ruff, mypy, pytest and strict nbval, then the package's own tests under pandas 3."""
     install(session, "test")
+    session.env["IPYTHONDIR"] = str(Path(session.create_tmp()).resolve())  # no personal profile
     code = [*CODE, *re.findall(r"(?m)^notebooks/.*\.py", Path("course.txt").read_text("utf-8"))]
     session.run("ruff", "check", *code)
     session.run("ruff", "format", "--check", *code)
@@ -107,9 +111,10 @@ def under_pandas_3(session: nox.Session) -> None:
 
 @nox.session
 def lab(session: nox.Session) -> None:
-    """Open JupyterLab on the notebooks."""
+    """Open JupyterLab on the course's first page, with the settings in .jupyter."""
     install(session, "lab")
-    session.run("jupyter", "lab", "notebooks", *session.posargs)
+    env = {"JUPYTER_CONFIG_PATH": str(Path(".jupyter").resolve())}
+    session.run("jupyter", "lab", *session.posargs, env=env)
 
 
 @nox.session

@@ -1,8 +1,8 @@
 """A figure with sliders beside it. docs/teaching.md shows how to use it.
 
-One output serves every reader. It holds a still picture, for GitHub and for a Jupyter without
-widgets. In a running notebook it also holds live sliders. In a notebook that is being rebuilt it
-holds a frame for every setting instead, from which the book and the slides make their own sliders.
+The figure is an ordinary picture, so GitHub shows it and a saved notebook keeps it. In a running
+notebook, live sliders stand above it and replace it as they move. In a notebook that is being
+rebuilt it holds a frame for every setting, from which the book and the slides make their sliders.
 """
 
 import base64
@@ -11,9 +11,9 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from html import escape
 from itertools import product
 from typing import Any
+from uuid import uuid4
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -21,7 +21,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 from scipy.spatial.distance import cdist
 
-from pbrepro.kernels.jit import always_compile
 from pbrepro.studies.showing.figures import SHOWN_DPI
 
 REBUILDING = "PBREPRO_FRAMES"  # the environment variable that asks for frames in place of widgets
@@ -60,8 +59,6 @@ def figure(draw: Callable[..., Figure], *sliders: Slider, alt: str) -> None:
     """
     from IPython.display import display
 
-    always_compile()  # any wait then falls while the cell runs, and not when a slider moves
-
     @cache
     def frame(position: Position) -> str:
         return _png(draw(*(s.values[k] for s, k in zip(sliders, position, strict=True))))
@@ -77,9 +74,19 @@ def figure(draw: Callable[..., Figure], *sliders: Slider, alt: str) -> None:
             # The last slider moves fastest. The still is not stored twice.
             "frames": [None if position == start else frame(position) for position in positions],
         }
-    else:
-        content = _live(frame, sliders, f'alt="{escape(alt)}" width="{width}"') | content
-    display(content, raw=True, metadata=metadata)
+        display(content, raw=True, metadata=metadata)
+        return
+
+    def redraw(position: Position) -> None:
+        try:
+            drawn = content | {"image/png": frame(position)}
+        except Exception as error:  # Jupyter would hide it in a log, and leave the old picture
+            drawn = {"text/plain": f"This setting could not be drawn: {error!r}"}
+        display(drawn, raw=True, metadata=metadata, display_id=name, update=True)
+
+    name = uuid4().hex
+    _show_sliders(sliders, redraw)
+    display(content, raw=True, metadata=metadata, display_id=name)
 
 
 def _png(drawn: Figure) -> str:
@@ -109,16 +116,14 @@ def _in_few_colours(image: Image.Image) -> Image.Image:
     return reduced
 
 
-def _live(
-    frame: Callable[[Position], str], sliders: Sequence[Slider], attributes: str
-) -> dict[str, Any]:
-    """The widgets' part of the output, which is empty if ipywidgets is not installed."""
+def _show_sliders(sliders: Sequence[Slider], redraw: Callable[[Position], None]) -> None:
+    from IPython.display import display
+
     try:
         import ipywidgets as widgets
     except ImportError:
         print("Only a still picture is shown. For its sliders, run `%pip install ipywidgets`.")
-        return {}
-    picture = widgets.HTML()  # the Image widget has no alt text
+        return
     handles = [
         widgets.SelectionSlider(
             options=[(mark, k) for k, mark in enumerate(slider.marks)],
@@ -130,17 +135,8 @@ def _live(
         )
         for slider in sliders
     ]
-
-    def redraw(change: Any = None) -> None:
-        try:
-            png = frame(tuple(handle.value for handle in handles))
-        except Exception as error:  # Jupyter would hide it in a log, and leave the old picture
-            picture.value = f"<pre>This setting could not be drawn: {escape(repr(error))}</pre>"
-        else:
-            source = f"data:image/png;base64,{png}"
-            picture.value = f'<img {attributes} style="max-width: 100%" src="{source}">'
-
     for handle in handles:
-        handle.observe(redraw, "value")
-    redraw()
-    return widgets.VBox([*handles, picture])._repr_mimebundle_()
+        handle.observe(lambda _: redraw(tuple(one.value for one in handles)), "value")
+    # ipywidgets 7 and 8 both read this. Their own display adds text, which a rebuild would lack.
+    view = {"model_id": widgets.VBox(handles).model_id, "version_major": 2, "version_minor": 0}
+    display({"application/vnd.jupyter.widget-view+json": view}, raw=True)

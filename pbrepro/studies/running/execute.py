@@ -11,7 +11,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
-import jupytext
 import nbformat
 import papermill
 from nbformat import NotebookNode
@@ -20,39 +19,33 @@ from traitlets.config import Config
 from pbrepro.studies.controls import REBUILDING
 from pbrepro.studies.course import notebook_sources as notebook_sources
 from pbrepro.studies.prose import STRICT
+from pbrepro.studies.running.pairs import KERNEL, protect_edits, read_source
 from pbrepro.studies.running.runner import write
 from pbrepro.studies.store import Store
 
-KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 #: What a run says while it waits, and a reader who comes later does not see.
-PROGRESS = re.compile(r"((cell|replicate)/s|s/(cell|replicate))\]|pbrepro is compiling")
-
-
-def read_source(source: Path) -> NotebookNode:
-    """A `.py` file as a notebook, with nothing in it that differs from run to run."""
-    notebook = jupytext.read(source)
-    notebook.metadata = {"jupytext": {"formats": "ipynb,py:percent"}, "kernelspec": KERNEL}
-    for number, cell in enumerate(notebook.cells):
-        cell.id = f"cell-{number}"
-        cell.metadata = {key: value for key, value in cell.metadata.items() if key == "tags"}
-        if "hide-input" in cell.metadata.get("tags", []):
-            cell.metadata["jupyter"] = {"source_hidden": True}  # JupyterLab ignores the tag
-        if "solution" in cell.metadata.get("tags", []) and cell.cell_type == "code":
-            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
-    return nbformat.from_dict(notebook)
+PROGRESS = re.compile(r"\r[^\r\n]*?\b(cell|replicate)(/s)?\] *\n?|.*pbrepro is compiling.*\n?")
+#: In place of whatever the user has set. The first finds this environment's kernel before theirs.
+SETTINGS = {
+    "JUPYTER_PATH": f"{sys.prefix}/share/jupyter",
+    "MATPLOTLIBRC": os.devnull,
+    **dict.fromkeys(["MPLBACKEND", "PYTHONOPTIMIZE", "PYTHONSTARTUP", "PYTHONWARNINGS"], ""),
+}
 
 
 def executed(source: Path) -> NotebookNode:
     """A notebook with its outputs and its sliders' frames. No file of the course is written."""
-    return with_outputs(read_source(source), _execute(source, Store()))
+    return _execute(source, Store(), strict=False)
 
 
 def build(source: Path, store: Store) -> None:
     """Execute a notebook once, in the store's mode. Two builds give the same bytes."""
-    notebook = with_outputs(read_source(source), _execute(source, store))
     target = store.output / source.relative_to(store.root).with_suffix(".ipynb")
+    protect_edits(source, target)
+    notebook = _execute(source, store, strict=True)
+    protect_edits(source, target)  # again, since a run can take many minutes
     write(target, nbformat.writes(notebook) + "\n")
-    shutil.copystat(source, target)  # JupyterLab refuses a pair whose .ipynb is the newer
+    shutil.copystat(source, target)  # so that JupyterLab takes a .py that was edited meanwhile
 
 
 def with_outputs(notebook: NotebookNode, run: NotebookNode) -> NotebookNode:
@@ -69,8 +62,10 @@ def with_outputs(notebook: NotebookNode, run: NotebookNode) -> NotebookNode:
 
 def _tidy(outputs: list[NotebookNode]) -> list[NotebookNode]:
     """Drop reports of progress, and join the pieces in which printed text happened to come."""
-    if any(PROGRESS.search(output.get("text", "")) for output in outputs):
-        outputs = [output for output in outputs if output.get("name") != "stderr"]
+    for output in outputs:
+        if output.get("name") == "stderr":
+            output.text = PROGRESS.sub("", output.text)
+    outputs = [out for out in outputs if out.get("name") != "stderr" or out.text.strip()]
     joined = []
     for stream, group in groupby(outputs, lambda output: output.get("name")):
         if stream:
@@ -81,14 +76,15 @@ def _tidy(outputs: list[NotebookNode]) -> list[NotebookNode]:
     return joined
 
 
-def _execute(source: Path, store: Store) -> NotebookNode:
+def _execute(source: Path, store: Store, strict: bool) -> NotebookNode:
     """papermill's own copy, which holds any traceback, is left in build/papermill."""
     text, settings = source.read_text("utf-8"), {"mode": store.mode, "scheduler": store.scheduler}
     copy = store.root / "build" / "papermill" / f"{source.stem}.ipynb"
     copy.parent.mkdir(parents=True, exist_ok=True)
-    with _sockets() as config, patch.dict(os.environ, {REBUILDING: "1", STRICT: "1"}):
-        return papermill.execute_notebook(
-            read_source(source),
+    notebook = read_source(source)
+    with _own_kernel({REBUILDING: "1", STRICT: "1" if strict else "0"}) as config:
+        run = papermill.execute_notebook(
+            notebook,
             copy,
             {name: value for name, value in settings.items() if f"\n{name} = " in text},
             kernel_name=KERNEL["name"],
@@ -101,11 +97,17 @@ def _execute(source: Path, store: Store) -> NotebookNode:
             # error. A cell's own errors do not come through this log.
             extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
         )
+    if any("traceback" in output for cell in run.cells for output in cell.get("outputs", [])):
+        raise RuntimeError("A cell called sys.exit(), so the notebook did not run to its end.")
+    return with_outputs(notebook, run)
 
 
 @contextmanager
-def _sockets() -> Iterator[Config]:
-    """Where it can, a kernel talks through private files, and so opens no unencrypted port."""
-    with TemporaryDirectory() as folder:
-        private = {"transport": "ipc", "ip": f"{folder}/kernel"}
-        yield Config(KernelManager=private if os.name == "posix" else {})
+def _own_kernel(environment: dict[str, str]) -> Iterator[Config]:
+    """A kernel with no personal settings. Where it can, it uses private files and opens no port."""
+    with (
+        TemporaryDirectory() as folder,
+        patch.dict(os.environ, SETTINGS | environment, IPYTHONDIR=folder),
+    ):
+        fits = os.name == "posix" and len(os.fsencode(folder)) < 90  # a socket's path is limited
+        yield Config(KernelManager={"transport": "ipc", "ip": f"{folder}/kernel"} if fits else {})

@@ -5,17 +5,18 @@ import logging
 import multiprocessing
 import os
 import shutil
+import sqlite3
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
 import joblib
-from nbclient.exceptions import DeadKernelError
-from papermill import PapermillExecutionError
 
-from pbrepro.studies.running.execute import build, notebook_sources
+from pbrepro.studies.course import notebook_sources
+from pbrepro.studies.running.execute import build
 from pbrepro.studies.scoring import report
 from pbrepro.studies.show import warm_up
 from pbrepro.studies.store import Store
@@ -23,15 +24,28 @@ from pbrepro.studies.store import Store
 
 def main(arguments: Sequence[str] | None = None) -> None:
     store, sources, everything = _parse(arguments)
-    warm_up()
-    os.environ["PBREPRO_KEEP_CHECKPOINTS"] = "1"
-    if failures := build_all(sources, store):
-        sys.exit(_account(failures))
-    shutil.rmtree(store.checkpoints, ignore_errors=True)
-    if everything or store.mode != "quick":
-        store.written |= {path.name for path in store.output.glob("data/results/*.csv")}
-        print(report.publish(store).to_string())
+    with only_run(store.root):
+        warm_up()
+        os.environ["PBREPRO_KEEP_CHECKPOINTS"] = "1"
+        if failures := build_all(sources, store):
+            sys.exit(_account(failures))
+        if everything or store.mode != "quick":
+            store.written |= {path.name for path in store.output.glob("data/results/*.csv")}
+            print(report.publish(store).to_string())
+        shutil.rmtree(store.checkpoints, ignore_errors=True)
     print(f"Written under {store.output}")
+
+
+@contextmanager
+def only_run(root: Path) -> Iterator[None]:
+    """Refuse a second run. SQLite's lock works on every system, and ends with its process."""
+    (root / "build").mkdir(exist_ok=True)
+    with closing(sqlite3.connect(root / "build" / "reproduce.lock", timeout=0)) as lock:
+        try:
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            sys.exit(f"Another run seems to be going in {root} ({error}). Wait for it, or stop it.")
+        yield
 
 
 def build_all(sources: list[Path], store: Store) -> dict[str, str]:
@@ -56,8 +70,8 @@ def _attempt(source: Path, store: Store) -> str | None:
     print(f"{source.stem}: running", flush=True)
     try:
         build(source, store)
-    except (PapermillExecutionError, DeadKernelError) as error:
-        failure = str(error)
+    except Exception as error:
+        failure = str(error) or repr(error)
     outcome = "FAILED after" if failure else "done in"
     print(f"{source.stem}: {outcome} {time.monotonic() - start:.0f} s", flush=True)
     return failure
@@ -89,7 +103,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[Store, list[Path], bool]:
     wanted = [Path(name).stem for name in options.names] or [""]
     for name in wanted:
         if not any(name in source.stem for source in sources):
-            parser.error(f"{name!r} is not in any of {', '.join(s.stem for s in sources)}")
+            parser.error(f"{name!r} is in no notebook's name in course.txt")
     chosen = [source for source in sources if any(name in source.stem for name in wanted)]
     return store, chosen, chosen == sources
 
@@ -100,3 +114,5 @@ if __name__ == "__main__":
     except KeyboardInterrupt:
         logging.getLogger("asyncio").disabled = True  # it would print the stopped cell's traceback
         sys.exit("\nInterrupted. The same command will resume at the last finished cell.")
+    except OSError as error:
+        sys.exit(f"The run could not finish: {error}")
