@@ -26,10 +26,11 @@ from PIL import Image
 
 from pbrepro import plain
 from pbrepro.studies import check, controls
-from pbrepro.studies.running.execute import notebook_sources
+from pbrepro.studies.course import notebook_sources
 
 NOTEBOOKS = [source.relative_to(ROOT).with_suffix(".ipynb") for source in notebook_sources(ROOT)]
-LECTURE = NOTEBOOKS[-1]
+LECTURES = [path for path in NOTEBOOKS if path.parent.name == "classroom"]
+WIDGET = "application/vnd.jupyter.widget-view+json"
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -107,7 +108,7 @@ def pixel(png):
 
 @pytest.fixture
 def shown(monkeypatch):
-    """Show a figure whose colour is its sliders' setting, and return the output."""
+    """Show a figure whose colour is its sliders' setting, and return the list of its outputs."""
 
     def draw(red, green):
         if (red, green) == (255, 255) and not os.environ.get(controls.REBUILDING):
@@ -116,48 +117,52 @@ def shown(monkeypatch):
 
     def show():
         outputs = []
-        monkeypatch.setattr("IPython.display.display", lambda data, **k: outputs.append((data, k)))
+        monkeypatch.setattr("IPython.display.display", lambda data, **k: outputs.append(data | k))
         sliders = controls.Slider("red", [0, 255]), controls.Slider("green", [0, 9, 255], start=9)
-        controls.figure(draw, *sliders, alt='A "square"')
-        ((data, keywords),) = outputs
-        assert pixel(data["image/png"]) == (0, 9, 0)
-        return data, keywords["metadata"]
+        controls.figure(draw, *sliders, alt="A square")
+        assert pixel(outputs[-1]["image/png"]) == (0, 9, 0)
+        return outputs
 
     yield show
     Widget.close_all()
 
 
-def test_a_live_slider_redraws_its_figure(shown, monkeypatch):
-    made = []
-    monkeypatch.setattr("ipywidgets.VBox._repr_mimebundle_", lambda box: made.append(box) or {})
-    assert "controls" not in shown()[1]
-    red, green, picture = made[0].children
+def test_a_live_slider_replaces_a_picture_that_needs_no_widget(shown, monkeypatch):
+    made = {}
+    monkeypatch.setattr(Widget, "_widget_construction_callback", lambda w: made.update({id(w): w}))
+    sliders, picture = outputs = shown()
+    (box,) = [one for one in made.values() if one.model_id == sliders[WIDGET]["model_id"]]
+    assert WIDGET not in picture, "Once saved, it would show an error in place of the picture"
+    assert picture["metadata"] == {"image/png": {"alt": "A square", "width": 18}}
+    red, green = box.children
     red.label = "255"
-    assert pixel(re.search('base64,(.*)"', picture.value)[1]) == (255, 9, 0)
-    assert 'alt="A &quot;square&quot;"' in picture.value
+    assert pixel(outputs[-1]["image/png"]) == (255, 9, 0)
+    assert (outputs[-1]["display_id"], outputs[-1]["update"]) == (picture["display_id"], True)
     green.label = "255"
-    assert "too bright" in picture.value
+    assert "too bright" in outputs[-1]["text/plain"]
 
 
 def test_a_rebuild_stores_every_frame_and_no_widget(shown, monkeypatch):
-    assert "application/vnd.jupyter.widget-view+json" in shown()[0]
     monkeypatch.setenv(controls.REBUILDING, "1")
-    data, metadata = shown()
-    assert set(data) == {"image/png", "text/plain"}
-    colours = [pixel(frame or data["image/png"]) for frame in metadata["controls"]["frames"]]
+    (picture,) = shown()
+    frames = picture["metadata"]["controls"]["frames"]
+    colours = [pixel(frame or picture["image/png"]) for frame in frames]
     assert colours == [(red, green, 0) for red in (0, 255) for green in (0, 9, 255)]
+    assert WIDGET not in picture
 
 
 def test_without_ipywidgets_there_is_a_still(shown, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
-    assert set(shown()[0]) == {"image/png", "text/plain"}
+    assert len(shown()) == 1
     assert "pip install ipywidgets" in capsys.readouterr().out
 
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("classroom")
-    subprocess.run([sys.executable, ROOT / "docs" / "classroom" / "classroom.py", folder], check=True)
+    subprocess.run(
+        [sys.executable, ROOT / "docs" / "classroom" / "classroom.py", folder], check=True
+    )
     return folder
 
 
@@ -167,9 +172,9 @@ def test_no_solution_reaches_a_students_copy(path, built):
     withheld = [cell for cell in full if tagged(cell, "solution", "notes")]
     kept = [cell.source for cell in full if cell not in withheld]
     given = [cell.source.removeprefix("# Run this cell to check your answer\n") for cell in copy]
-    assert [source for source in given if source != "*Your answer:*"] == kept
+    assert [source for source in given if source not in ("*Your answer:*", "")] == kept
     assert not any("<summary>Solution" in cell.source for cell in copy)
-    assert not (withheld and any(cell.get("outputs") for cell in copy))
+    assert not any(cell.get("outputs") for cell in copy)
     assert not list((built / "students" / "notebooks").rglob("*.py"))
 
 
@@ -203,20 +208,22 @@ def test_the_links_in_the_students_folder_stay_inside_it(built):
     assert [link for link in links if not (link.exists() and link.is_relative_to(folder))] == []
 
 
-def test_the_students_lecture_runs_from_a_wheel_in_an_empty_folder(built, tmp_path):
+@pytest.mark.parametrize("lecture", LECTURES, ids=lambda path: path.stem)
+def test_the_students_lecture_runs_from_a_wheel_in_an_empty_folder(lecture, built, tmp_path):
     """With no package that a plain install lacks, but for IPython."""
     (wheel,) = built.glob("students/*.whl")
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(site := tmp_path / "site")
     (empty := tmp_path / "empty").mkdir()
     absent = ["cloudpickle", "dask", "ipywidgets", "joblib", "lifelines", "nbformat", "seaborn"]
-    cells = nbformat.read(built / "students" / LECTURE, 4).cells
+    cells = nbformat.read(built / "students" / lecture, 4).cells
     code = [f"import sys; sys.modules |= dict.fromkeys({json.dumps(absent)})"]
     code += [cell.source for cell in cells if cell.cell_type == "code"]
     code += [f"assert pbrepro.__file__.startswith({str(site)!r})"]
     # A new copy of the package would be compiled anew, which takes longer than a few plain fits.
     env = os.environ | {"PYTHONPATH": str(site), "MPLBACKEND": "agg", "NUMBA_DISABLE_JIT": "1"}
-    script = "\n".join(code).replace("for seed in range(50)", "for seed in range(2)").encode()
+    script = "\n".join(code).replace("for seed in range(50)", "for seed in range(2)")
+    script = script.replace("RUNS = 200", "RUNS = 2").encode()
     done = subprocess.run([sys.executable, "-"], input=script, cwd=empty, env=env, stdout=PIPE)
     assert done.returncode == 0
     assert done.stdout.count(check.BLANK.encode()) == sum(tagged(cell, "check") for cell in cells)

@@ -1,34 +1,127 @@
 """`reproduce` on small notebooks of the tests' own."""
 
+import json
+import os
+import sys
+import tempfile
+from ast import literal_eval
+
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from pbrepro.studies.running import reproduce
-from pbrepro.studies.running.execute import with_outputs
+from pbrepro.studies.running.execute import build, with_outputs
+from pbrepro.studies.running.pairs import protect_edits, read_source
+from pbrepro.studies.store import Store
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
-def test_a_failure_is_reported_last_and_keeps_the_checkpoints(tmp_path, monkeypatch):
-    checkpoint = tmp_path / "build" / "resume" / "full" / "study" / "0.json"
-    for folder in tmp_path / "data" / "published", tmp_path / "notebooks", checkpoint.parent:
-        folder.mkdir(parents=True)
-    checkpoint.write_text("[]")
-    (tmp_path / "notebooks" / "01_bad.py").write_text("# %%\n1 / 0\n")
-    good = '# %% tags=["parameters"]\nmode = "read"\n\n# %% tags=["hide-input"]\nmode\n'
-    (tmp_path / "notebooks" / "02_good.py").write_text(good)
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+GOOD = """\
+# %% tags=["parameters"]
+mode = "read"
+
+# %% tags=["hide-input"]
+import os, sys, matplotlib, tqdm
+for _ in tqdm.trange(2, unit="cell"):
+    pass
+"an expression that only a personal profile would show"
+assert os.environ["PBREPRO_STRICT"] == "1"
+mode, sys.executable, matplotlib.rcParams["figure.facecolor"]
+"""
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    for folder in "data/published", "notebooks":
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "course.txt").write_text("")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PBREPRO_KEEP_CHECKPOINTS", "1")  # so that it is unset again afterwards
+    return tmp_path
 
-    with pytest.raises(SystemExit, match=r"(?s)01_bad failed.*ZeroDivisionError.*: 01_bad\n"):
+
+def add(clone, **sources):
+    for name, text in sources.items():
+        (clone / "notebooks" / f"{name}.py").write_text(text)
+    (clone / "course.txt").write_text("\n".join(f"notebooks/{name}.py" for name in sources))
+
+
+def test_failures_are_named_last_and_nothing_is_lost(clone):
+    add(
+        clone,
+        error="# %%\n1 / 0\n",
+        exits="# %%\nimport sys; sys.exit()\n\n# %%\n2\n",
+        unwritable="# %%\n3\n",
+        edited="# %%\n4\n",
+        good="# %%\n5\n",
+    )
+    (clone / "notebooks" / "09_my_copy.py").write_text("# %%\n6\n")
+    (clone / "build" / "papermill" / "unwritable.ipynb").mkdir(parents=True)
+    (checkpoint := clone / "build" / "resume" / "full" / "study").mkdir(parents=True)
+    edited = read_source(clone / "notebooks" / "edited.py")
+    edited.cells[0].source = "typed in the .ipynb alone"
+    nbformat.write(edited, clone / "notebooks" / "edited.ipynb")
+
+    said = (
+        r"(?s)ZeroDivisionError.*sys\.exit.*Errno.*has an edit.*: error exits unwritable edited\n"
+    )
+    with pytest.raises(SystemExit, match=said):
         reproduce.main([])
 
     assert checkpoint.exists()
-    assert not (tmp_path / "notebooks" / "01_bad.ipynb").exists()
-    _, last = nbformat.read(tmp_path / "notebooks" / "02_good.ipynb", 4).cells
-    assert last.outputs[0].data["text/plain"] == "'full'"
-    assert last.execution_count == last.outputs[0].execution_count == 2
+    assert {path.stem for path in clone.glob("notebooks/*.ipynb")} == {"edited", "good"}
+    assert "alone" in (clone / "notebooks" / "edited.ipynb").read_text()
+
+
+def test_personal_settings_do_not_reach_a_notebook(clone, monkeypatch):
+    kernel = {"argv": ["another-python"], "display_name": "Mine", "language": "python"}
+    profile = "c.InteractiveShell.ast_node_interactivity = 'all'"
+    for name, text in {
+        "kernels/python3/kernel.json": json.dumps(kernel),
+        "profile_default/ipython_config.py": profile,
+        "matplotlibrc": "figure.facecolor: black",
+    }.items():
+        (file := clone / "home" / name).parent.mkdir(parents=True, exist_ok=True)
+        file.write_text(text)
+    for name in "JUPYTER_DATA_DIR", "IPYTHONDIR", "MATPLOTLIBRC":
+        monkeypatch.setenv(name, str(clone / "home"))
+    monkeypatch.setenv("JUPYTER_PREFER_ENV_PATH", "0")
+    (long := clone / ("t" * 96)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(long))
+    add(clone, good=GOOD)
+
+    build(clone / "notebooks" / "good.py", Store("full"))
+
+    _, last = nbformat.read(clone / "notebooks" / "good.ipynb", 4).cells
+    (output,) = last.outputs
+    assert literal_eval(output.data["text/plain"]) == ("full", sys.executable, "white")
+    assert last.execution_count == output.execution_count == 2
     assert last.metadata == {"tags": ["hide-input"], "jupyter": {"source_hidden": True}}
+
+
+@pytest.mark.parametrize("later", [-100, 100], ids=["older", "newer"])
+def test_an_edit_to_the_source_may_replace_an_untouched_ipynb(clone, later):
+    add(clone, good="# %%\n1\n")
+    source, target = clone / "notebooks" / "good.py", clone / "notebooks" / "good.ipynb"
+    nbformat.write(saved := read_source(source), target)
+    source.write_text("# %%\n2\n")
+    os.utime(target, (when := source.stat().st_mtime + later, when))
+    protect_edits(source, target)
+
+    saved.cells[0].source = "3"
+    nbformat.write(saved, target)
+    os.utime(target, (when, when))
+    with pytest.raises(RuntimeError, match="has an edit"):
+        protect_edits(source, target)
+
+
+def test_a_second_run_is_refused(clone):
+    add(clone, good="# %%\n1\n")
+    with reproduce.only_run(clone), pytest.raises(SystemExit, match="Another run"):
+        reproduce.main(["--refresh"])
+    with reproduce.only_run(clone):
+        assert not list(clone.rglob("*.ipynb"))
 
 
 def test_progress_is_dropped_but_a_warning_is_not():
@@ -37,7 +130,8 @@ def test_progress_is_dropped_but_a_warning_is_not():
 
     bar = stream("stderr", "\rgrid:  50%| 1/2 [00:01<00:01,  1.20s/cell]")
     printed = [stream("stdout", "a"), bar, stream("stdout", "b\n")]
-    warned = [stream("stderr", "MethodWarning\n")]
+    warned = [bar, stream("stderr", f"{bar.text}MethodWarning: [1]\n{bar.text}\n")]
     run = new_notebook(cells=[new_code_cell(outputs=outputs) for outputs in (printed, warned)])
     built = with_outputs(new_notebook(cells=[new_code_cell(), new_code_cell()]), run)
-    assert [cell.outputs for cell in built.cells] == [[stream("stdout", "ab\n")], warned]
+    expected = [[stream("stdout", "ab\n")], [stream("stderr", "MethodWarning: [1]\n")]]
+    assert [cell.outputs for cell in built.cells] == expected
