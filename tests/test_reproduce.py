@@ -15,7 +15,6 @@ from pbrepro.studies.running.execute import build, with_outputs
 from pbrepro.studies.running.pairs import protect_edits, read_source
 from pbrepro.studies.store import Store
 
-
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
 GOOD = """\
 # %% tags=["parameters"]
@@ -37,6 +36,7 @@ def clone(tmp_path, monkeypatch):
         (tmp_path / folder).mkdir(parents=True)
     (tmp_path / "course.txt").write_text("")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(reproduce, "warm_up", lambda: None)  # these notebooks fit nothing
     monkeypatch.setenv("PBREPRO_KEEP_CHECKPOINTS", "1")  # so that it is unset again afterwards
     return tmp_path
 
@@ -129,7 +129,8 @@ def test_progress_is_dropped_but_a_warning_is_not():
         return new_output("stream", name=name, text=text)
 
     bar = stream("stderr", "\rgrid:  50%| 1/2 [00:01<00:01,  1.20s/cell]")
-    printed = [stream("stdout", "a"), bar, stream("stdout", "b\n")]
+    fast = stream("stderr", "\r100%| 2/2 [00:00<00:00, 168.01cell/s]\n")
+    printed = [stream("stdout", "a"), bar, fast, stream("stdout", "b\n")]
     warned = [bar, stream("stderr", f"{bar.text}MethodWarning: [1]\n{bar.text}\n")]
     run = new_notebook(cells=[new_code_cell(outputs=outputs) for outputs in (printed, warned)])
     built = with_outputs(new_notebook(cells=[new_code_cell(), new_code_cell()]), run)

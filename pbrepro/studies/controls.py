@@ -21,6 +21,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 from scipy.spatial.distance import cdist
 
+from pbrepro.kernels.jit import compiling
 from pbrepro.studies.showing.figures import SHOWN_DPI
 
 REBUILDING = "PBREPRO_FRAMES"  # the environment variable that asks for frames in place of widgets
@@ -60,6 +61,7 @@ def figure(draw: Callable[..., Figure], *sliders: Slider, alt: str) -> None:
     from IPython.display import display
 
     @cache
+    @compiling()  # any wait then falls while the cell runs, and not when a slider moves
     def frame(position: Position) -> str:
         return _png(draw(*(s.values[k] for s, k in zip(sliders, position, strict=True))))
 

@@ -24,7 +24,7 @@ from pbrepro.studies.running.runner import write
 from pbrepro.studies.store import Store
 
 #: What a run says while it waits, and a reader who comes later does not see.
-PROGRESS = re.compile(r"\r[^\r\n]*?\b(cell|replicate)(/s)?\] *\n?|.*pbrepro is compiling.*\n?")
+PROGRESS = re.compile(r"\r[^\r\n]*?(cell|replicate)(/s)?\] *\n?|.*pbrepro is compiling.*\n?")
 #: In place of whatever the user has set. The first finds this environment's kernel before theirs.
 SETTINGS = {
     "JUPYTER_PATH": f"{sys.prefix}/share/jupyter",

@@ -44,8 +44,8 @@ def protect_edits(source: Path, target: Path) -> None:
     if not target.exists():
         return
     saved = nbformat.read(target, 4)
-    if AGREED not in saved.metadata and target.stat().st_mtime <= source.stat().st_mtime:
-        return  # it was never built here, so only the files' times can tell
+    if AGREED not in saved.metadata:
+        return  # it was never built here
     if cells_hash(saved) not in (saved.metadata.get(AGREED), cells_hash(read_source(source))):
         raise RuntimeError(
             f"{target.name} has an edit that {source.name} lacks, so both are left as they are. "
