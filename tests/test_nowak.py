@@ -6,13 +6,12 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from common import ROOT
+from common import ROOT, study_cells
 
-from pbrepro import InputError, fit, pseudo_complete
-from pbrepro.simulate import Nowak
-from pbrepro.studies import nowak
+from pbrepro import InputError, pseudo_complete
 from pbrepro.studies.store import StaleResultError, Store
 
+NOTEBOOK = study_cells("05")
 needs_hmohiv = pytest.mark.skipif(
     not os.environ.get("PBREPRO_HMOHIV"), reason="PBREPRO_HMOHIV is not set"
 )
@@ -33,7 +32,7 @@ def contents(root):
 def test_without_its_data_table4_is_left_alone(root, mode, monkeypatch, capsys):
     monkeypatch.delenv("PBREPRO_HMOHIV", raising=False)
     before = contents(root)
-    nowak.check_table4(Store(mode, root=root))
+    NOTEBOOK.make_table4(Store(mode, root=root))
     assert contents(root) == before
     assert capsys.readouterr() == ("", "")
 
@@ -42,13 +41,13 @@ def test_without_its_data_table4_is_left_alone(root, mode, monkeypatch, capsys):
 @pytest.mark.parametrize("mode", ["read", "quick"])
 def test_with_its_data_table4_is_checked_without_a_trace(root, mode, capsys):
     before = contents(root)
-    nowak.check_table4(Store(mode, root=root))
+    NOTEBOOK.make_table4(Store(mode, root=root))
     assert contents(root) == before
     assert capsys.readouterr().out == ""
     stored = root / "data" / "results" / "nowak_table4.csv"
     stored.write_text(stored.read_text().replace("0.0976", "0.0977"))
     with pytest.raises(StaleResultError, match=r"nowak_table4\.csv"):
-        nowak.check_table4(Store(mode, root=root))
+        NOTEBOOK.make_table4(Store(mode, root=root))
 
 
 def test_other_data_do_not_pass_for_table4(root, gehan, monkeypatch):
@@ -56,39 +55,32 @@ def test_other_data_do_not_pass_for_table4(root, gehan, monkeypatch):
     other.assign(age=other.index % 7).to_csv(root / "other.csv", index=False)
     monkeypatch.setenv("PBREPRO_HMOHIV", str(root / "other.csv"))
     with pytest.raises(StaleResultError, match="nowak_table4_draws"):
-        nowak.check_table4(Store(root=root))
+        NOTEBOOK.make_table4(Store(root=root))
 
 
 def test_table3_scales_the_averages_as_the_printed_table_does():
     store = Store(root=ROOT)
-    ours = nowak.table3(store.read("nowak_table3_draws"))
+    ours = NOTEBOOK.both_halves(store.read("nowak_table3_draws"))
     for table in store.published("nowak_table3").astype({"value": float}), ours:
         half = table.query("sample == 'pseudo'").pivot_table("value", "term", "statistic")
         np.testing.assert_allclose(half.scaled, half.coef / np.linalg.norm(half.coef), atol=1e-4)
 
 
-def test_fixed_covariates_stay_while_the_times_change():
-    x, design = (
-        np.random.default_rng(7).standard_exponential((500, 3)),
-        Nowak(k=2, covariates="exponential"),
+def test_the_stated_coding_changes_only_the_scale_of_prior_and_the_sign_of_treatment():
+    stated, printed = (
+        Store(root=ROOT).read(name).query("statistic == 'coef'").set_index(["term", "sample"]).value
+        for name in ("nowak_table3_as_stated", "nowak_table3")
     )
-    for replicate in 0, 1:
-        rng = np.random.default_rng(replicate)
-        times = (rng.standard_exponential(500) / np.exp(x @ [1, -0.5, 0.5])) ** 2
-        data = pd.DataFrame(x, columns=["a", "b", "c"]).assign(time=times, event=1)
-        expected = fit(pseudo_complete(data, breaks=design.breaks, seed=rng), ties="efron").coef
-        fits = nowak.fixed_covariate_fits(7, np.random.default_rng(replicate))
-        assert len(fits) == 8 * 3
-        assert [fits[2, "sqrt", j]["coef"] for j in (1, 2, 3)] == pytest.approx(expected.tolist())
+    factors = printed.index.map(lambda key: {"prior": 10, "treatment": -1}.get(key[0], 1))
+    np.testing.assert_allclose(stated, printed * factors, rtol=1e-5)
 
 
 def test_the_rounded_limit_changes_the_classes_and_nothing_else():
-    settings = {"k": 5, "baseline": "square", "correlation": 2 / 3}
-    stated, rounded = Nowak(**settings), nowak.WithLastLimit(**settings)
-    assert rounded.breaks.tolist() == [0, 0.5, 1, 1.5, 2, np.inf]
-    assert set(rounded.sample().time) == {0, 0.5, 1, 1.5, 2}
-    unrounded = nowak.WithLastLimit(**settings, last_limit=stated.breaks[-2])
-    pd.testing.assert_frame_equal(unrounded.sample(), stated.sample())
+    settings = {"covariates": "normal", "k": 5, "baseline": "square", "correlation": 2 / 3}
+    stated, rounded = NOTEBOOK.design(**settings), NOTEBOOK.with_last_limit_2(**settings)
+    assert rounded.pop("limits").tolist() == [0, 0.5, 1, 1.5, 2, np.inf]
+    assert stated.pop("limits")[-2] == pytest.approx(2.059, abs=5e-4)
+    assert rounded == stated
 
 
 @pytest.mark.parametrize(
