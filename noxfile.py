@@ -60,7 +60,7 @@ NUMERICAL = {"test_fast_paths", "test_jit", "test_plain", "test_subsets"}  # pan
 def install(session: nox.Session, extra: str) -> None:
     pip(session, "--constraint", str(LOCK), "--editable", f".[{extra}]")
     # Or a kernel of the user's own that is also called python3 would run the notebooks.
-    session.env |= {"JUPYTER_PREFER_ENV_PATH": "1", "JUPYTER_PATH": None}
+    session.env.update(JUPYTER_PREFER_ENV_PATH="1", JUPYTER_PATH=None)
 
 
 def pip(session: nox.Session, *arguments: str) -> None:

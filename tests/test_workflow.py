@@ -36,6 +36,8 @@ class Files(LoggingConfigurable):
     """The plain reading and writing under jupytext's manager. jupyter_server, which would do it,
     is left out of the tests because it makes every import of nbformat slow."""
 
+    allow_hidden = False
+
     def __init__(self, root_dir):
         self.root_dir = root_dir
 
