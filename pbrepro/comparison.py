@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pbrepro import storage
-from pbrepro.advice import Dropouts, advise, advise_on_visits, gap
+from pbrepro.advice import Leaving, advise, advise_on_visits, gap
 from pbrepro.dataframes.columns import some
 from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.display.report import Report, Shown, number
@@ -24,7 +24,7 @@ from pbrepro.samples.slips import CUT
 from pbrepro.samples.times import looks_cut
 from pbrepro.ties import METHODS, Cloglog, Efron, Method, PoissonBinomial, resolve
 from pbrepro.time_models import Model, model_for
-from pbrepro.time_models.dropouts import Dropouts as Leaving
+from pbrepro.time_models.dropouts import Dropouts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,8 +35,8 @@ IF_RIGHT = "Settle that first. What follows holds only if the table was read as 
 ESTIMATES = "Standard errors are in brackets."
 DISTANCES = f"{ESTIMATES} A distance is the largest over the terms, in standard errors."
 HEAVINESS = (
-    "{events:,.0f} events at {distinct_times:,.0f} distinct times. The largest tie has "
-    "{largest_tie:,.0f}, and up to {largest_share:.0%} of a risk set fail at once."
+    "The largest tie has {largest_tie:,.0f}, and up to {largest_share:.0%} of a risk set fail at "
+    "once."
 )
 
 
@@ -79,8 +79,12 @@ class Comparison(Shown):
         report: Report = ["Tie methods compared", *self.advice.split("\n")]
         if fits:
             report += [_side_by_side(fits, advised), DISTANCES if advised else ESTIMATES]
-        if self._ties["largest_tie"] > 1 and "between" not in self._advised:
-            report += [HEAVINESS.format(**self._ties)]
+            model = next(iter(fits.values()))._solution.model
+            if model.has_risk_sets and self._ties["largest_tie"] > 1:
+                report += [f"{model.counted()}. {HEAVINESS.format(**self._ties)}"]
+        for name, fit in fits.items():
+            if fit.method.ratio != "hazard ratio":
+                report += [f"Note that {name} estimates an {fit.method.ratio}, not a hazard ratio."]
         for reason in dict.fromkeys(self._skipped.values()):
             names = [name for name in self._skipped if self._skipped[name] == reason]
             report += [f"No estimate from {', '.join(names)}. {reason}"]
@@ -207,7 +211,7 @@ def compare(
         if fit.converged:
             fits[label] = fit
         else:
-            skipped[label] = str(*of_kind(fit._notes, ConvergenceWarning))
+            skipped[label] = _why_not_converged(fit)
             runaways.append(label)
     if runaways:
         message = f"{', '.join(runaways)}: {skipped[runaways[-1]]}"
@@ -220,7 +224,7 @@ def compare(
     else:
         dropouts, advice = None, advise_on_visits(fits, roles.between)
     return Comparison(
-        advice="\n".join([*slips, IF_RIGHT, advice.text] if slips else [advice.text]),
+        advice="\n".join([*slips, IF_RIGHT, *advice.lines] if slips else advice.lines),
         dropout=dropouts.fit if dropouts else None,
         _fits=fits,
         _advised=advice.methods,
@@ -242,7 +246,11 @@ def _attempt(model: Model, method: Method, variance: str, firth: bool, patient: 
     return fit_model(model, method, variance, firth)
 
 
-def _allow_for_dropouts(model: Model, variance: str, plain: Fit | None) -> Dropouts | None:
+def _why_not_converged(fit: Fit) -> str:
+    return of_kind(fit._notes, ConvergenceWarning)[0].text
+
+
+def _allow_for_dropouts(model: Model, variance: str, plain: Fit | None) -> Leaving | None:
     """The dropout fit, or None where it cannot differ from cloglog's and was not asked for.
 
     It takes neither Firth's penalty nor Prentice's variances, and runs without them.
@@ -254,19 +262,19 @@ def _allow_for_dropouts(model: Model, variance: str, plain: Fit | None) -> Dropo
             return None
         if looks_cut(sample.arrays, sample.empty_pieces):
             call = 'ties="cloglog", dropout="name", naming a column that marks those who left'
-            return Dropouts(call, None, CUT)
+            return Leaving(call, None, CUT)
     who = sample.roles.dropout
     call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
     variance = variance if variance == "robust" else "model"
     try:
-        fit = fit_model(Leaving(sample), Cloglog(), variance, False)
+        fit = fit_model(Dropouts(sample), Cloglog(), variance, False)
         plain = plain or fit_model(Model(sample.with_dropouts(False)), Cloglog(), variance, False)
     except InputError as error:
-        return Dropouts(call, None, f"The fit that allows for dropouts failed: {error}")
+        return Leaving(call, None, str(error))
     if not fit.converged:
-        return Dropouts(call, None, "The fit that allows for dropouts did not converge.")
+        return Leaving(call, None, _why_not_converged(fit))
     shift = gap(plain, fit) if plain.converged else np.nan
-    return Dropouts(call, fit, "", stated, shift, bool(sample.set_aside))
+    return Leaving(call, fit, "", stated, shift, bool(sample.set_aside))
 
 
 def _leave_among_events(sample: Sample) -> bool:
@@ -277,7 +285,8 @@ def _leave_among_events(sample: Sample) -> bool:
     arrays, risk = sample.arrays, sample.risk
     rows = ~_in_sets(sample) & arrays.dropout
     stratum = np.zeros(len(rows), int) if arrays.stratum is None else arrays.stratum
-    return bool(np.isin((arrays.time + 1j * stratum)[rows], risk.times + 1j * risk.strata).any())
+    leavers = pd.MultiIndex.from_arrays([stratum[rows], arrays.time[rows]])
+    return bool(leavers.isin(pd.MultiIndex.from_arrays([risk.strata, risk.times])).any())
 
 
 def _in_sets(sample: Sample) -> Array:

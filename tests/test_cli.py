@@ -178,13 +178,13 @@ def test_checks_in_each_format(run, gehan, tmp_path):
 
 def test_compare_carries_the_dropout_fit_and_the_advice(run, gehan):
     expected = pbrepro.fit(gehan, ties="cloglog", dropout=True).coef.item()
-    words = "compare", GEHAN, "--ties", "efron", "marginal", "--format"
+    words = "compare", GEHAN, "--ties", "marginal", "--format"
     report = json.loads(run(*words, "json")[1])
     assert report["dropout"]["estimates"][0]["coef"] == pytest.approx(expected)
     _, out, err = run(*words, "csv")
-    assert list(pd.read_csv(io.StringIO(out)).method) == ["efron", "marginal"]
+    assert list(pd.read_csv(io.StringIO(out)).method) == ["marginal"]
     table = pd.read_csv(io.StringIO(run(*words, "csv", "--dropout")[1]), index_col="method")
-    assert list(table.index) == ["efron", "marginal", "dropout"]
+    assert list(table.index) == ["marginal", "dropout"]
     assert table.coef["dropout"] == pytest.approx(expected)
     for shown in err, run(*words, "text")[1]:
         assert "--ties cloglog --dropout" in shown

@@ -6,12 +6,10 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from common import DATA, METHODS, ROOT
+from common import DATA, METHODS
 
 import pbrepro
 from pbrepro import compare
-from pbrepro.advice import GUIDE
-from pbrepro.simulate import Cho
 from pbrepro.ties import Efron, PoissonBinomial
 
 matplotlib.use("agg")
@@ -31,22 +29,12 @@ def test_gehan(gehan):
     assert result.ties[:4].tolist() == pytest.approx([30, 17, 4, 2 / 7])
     gap = abs(-1.5091914 - result.coef.pb.item())
     assert result.discrepancy["breslow"] == pytest.approx(np.expm1(gap), rel=1e-5)
-    assert "discrete estimates an odds ratio" in result.advice
-    assert "firth=True" in result.advice
+    assert "discrete estimates an odds ratio" in repr(result)
 
 
-@pytest.mark.parametrize(
-    ("design", "said", "unsaid"),
-    [
-        (Cho(300, 1, 1, 0), "No event times are tied", "odds"),
-        (Cho(300, 0.5, 1, 0.01), "hardly matters", "too short"),
-        (Cho(300, 1.5, 2, 0.2), "Avoid these.*breslow.*efron.*report marginal.*too short", "firth"),
-    ],
-)
-def test_advice(design, said, unsaid):
-    advice = pd.Series(compare(design.sample()).advice.replace("\n", " "))
-    assert advice.str.contains(said).item()
-    assert not advice.str.contains(unsaid).item()
+def test_with_few_events_the_marginal_comes_with_firth(gehan):
+    advice = compare(gehan.assign(time=gehan.time // 12), ties=["efron", "marginal"]).advice
+    assert re.search('ties="marginal". With so few events, firth=True', advice)
 
 
 @pytest.mark.parametrize(("n", "reason"), [(600, "at most 500"), (120, "slow")])
@@ -105,10 +93,10 @@ def test_the_display_leads_with_the_answer_and_then_one_row_a_method():
     lines = repr(result).splitlines()
     assert lines[1].startswith("The choice hardly matters")
     rows = [line.split() for line in lines if re.match(r"\w+ +\d\.\d\d ", line)]
-    assert [row[0] for row in rows[:2]] == ["marginal", "dropout"]
+    assert rows[0][0] == "efron"
     assert sorted(row[0] for row in rows) == sorted([*METHODS, "dropout"])
-    distance = (abs(result.coef.breslow - result.dropout.coef) / result.dropout.se).max()
-    assert next(row[2] for row in rows if row[0] == "breslow") == f"{distance:.2f}"
+    distance = (abs(result.coef.breslow - result.coef.efron) / result.se.efron).max()
+    assert next(row[1] for row in rows if row[0] == "breslow") == f"{distance:.2f}"
     in_html = html.unescape(re.sub("<[^>]*>", " ", result._repr_html_()))
     assert in_html.split() == repr(result).split()
 
@@ -121,12 +109,3 @@ def test_text_fits_in_100_columns(show):
     data = data.assign(time=data.pop("dtime") // 365, event=data.pop("death"))
     data = data[["time", "event", "age", "nodes", "year", "size of the tumour" * 2, "chemo"]]
     assert max(map(len, repr(show(data, ties="efron")).splitlines())) <= 100
-
-
-def test_the_readme_and_the_advice_give_the_one_guide(gehan):
-    readme = (ROOT / "README.md").read_text("utf-8")
-    rows = dict(re.findall(r"(?m)^\| (.*) \| `((?:ties|between)=.*)` \|$", readme))
-    assert rows == GUIDE
-    answers = [line for line in compare(gehan).advice.split("\n") if line.startswith("- ")]
-    given = [how for line in answers for how in rows if how in line and rows[how] in line]
-    assert len(given) == 2

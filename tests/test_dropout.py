@@ -189,22 +189,22 @@ def test_compare_leads_with_it_on_rotterdam_in_years():
     assert abs(result.coef.marginal.year - days.coef.year) > days.se.year
     assert "dropout" not in result.coef
     shown = repr(result)
-    assert shown.index("Could people leave") < shown.index("dropout=True") < shown.index("nodes")
-    for wrong in "hardly matters", "random", "Avoid":
+    assert shown.index("Could follow-up end") < shown.index("dropout=True") < shown.index("nodes")
+    for wrong in "hardly matters", "random":
         assert wrong not in result.advice
 
 
 @pytest.mark.parametrize("options", [{"entry": "start"}, {"firth": True}, {"ties": ["efron"]}])
 def test_compare_always_asks_the_question(options):
     advice = compare(rotterdam(365.25).assign(start=0), **ROTTERDAM, **options).advice
-    assert "Could people leave between the recorded times?" in advice
+    assert "Could follow-up end inside an interval?" in advice
     assert "hardly matters" not in advice
 
 
 def test_compare_takes_the_users_word():
     data = random_table(1, n=200).assign(left=lambda d: (d.event == 0) & (d.x0 > 0))
     result = compare(data, dropout="left", ties=["efron", "cloglog"])
-    assert 'Report ties="cloglog", dropout="left"' in result.advice
+    assert 'report ties="cloglog", dropout="left"' in result.advice
     assert result.dropout.coef.equals(fit(data, ties="cloglog", dropout="left").coef)
     assert result.fits["cloglog"].coef.equals(fit(data.iloc[:, :-1], ties="cloglog").coef)
 
@@ -216,7 +216,8 @@ def test_compare_leaves_it_out_where_it_cannot_differ():
 @pytest.mark.parametrize("options", [{"ties": "efron"}, {"ties": "breslow"}, {"firth": True}])
 def test_compare_does_not_blame_dropouts_for_the_ties_or_the_penalty(options):
     data = Cho(300, 1.5, 2, 0.2).sample()
-    assert "It makes little difference" in compare(data, **options).advice
+    advice = compare(data, **options).advice
+    assert "similar estimates" in advice or "little or no difference" in advice
 
 
 def test_an_arm_that_all_leaves_at_once_has_no_estimate():

@@ -15,12 +15,16 @@ MIN_RATIO = 0.85  # of a fit's standard error to the marginal's
 TINY = 5  # risk sets up to this size bias both methods, whatever the step
 SMALL = 20  # up to this size, the risk sets are named as the cause
 FEW = 10  # so few subjects behind a term are named as the cause
+FOR_ROUNDED = (
+    'ties="cloglog", dropout=True, unless follow-up could end only at an interval\'s end (then use '
+    'ties="marginal"). Record every event and last contact by the interval that it fell in'
+)
 
 
 def against_marginal(
     risk: RiskSets, beta: Array, cov: Array | None = None, score: Array | float = 0.0
 ) -> Doubt | None:
-    """Set an estimate, and its covariance if given, beside the marginal's.
+    """Set an estimate, and PB's covariance if given, beside the marginal's.
 
     `score` is the method's own at `beta`, where that is not zero.
     """
@@ -41,7 +45,8 @@ def against_marginal(
         return Doubt(terms, cause, 'ties="marginal", firth=True')
     if size <= SMALL:
         return small_sets._replace(terms=terms)
-    return Doubt(terms, "the ties are heavy for an effect this strong", 'ties="marginal"')
+    call = 'ties="marginal"' if cov is None else FOR_ROUNDED  # cloglog cannot be its own remedy
+    return Doubt(terms, "the ties are heavy for an effect this strong", call)
 
 
 def _far_from_marginal(
