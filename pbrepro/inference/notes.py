@@ -21,7 +21,7 @@ def runaway(model: Model, risk: RiskSets, method: Method, estimate: Estimate) ->
     spread = np.linalg.norm(np.linalg.inv(risk.basis), axis=0)
     moving = np.abs(risk.basis @ last) * spread
     names = some(sample.terms[~(moving < moving.max() / (1e3 if estimate.drift is None else 10))])
-    cause = (
+    cause = model.why_unsettled(method, estimate) or (
         "does not settle and may be infinite, as when a covariate separates early failures from "
         f"the rest. {for_separation(model, method)}"
     )

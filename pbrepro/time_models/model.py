@@ -73,6 +73,10 @@ class Model:
         text = method.caution(risk, estimate)
         return Note(MethodWarning, text) if text else None
 
+    def why_unsettled(self, method: Method, estimate: Estimate) -> str:
+        """Why a fit did not converge, if this model knows a cause of its own."""
+        return ""
+
     def options(self) -> dict[str, Any]:
         """The arguments of `fit` that chose this model."""
         return {}
