@@ -16,37 +16,44 @@
 # 13. Equation and table numbers are theirs.
 #
 # **Their question.** Tied subjects did fail in some order, and the records have lost it. Can we
-# treat that order as missing data, and estimate $\beta$ as we would with any other missing data?
+# treat that order as missing data?
 #
 # **Their answer** has three parts. The EM algorithm gives a score that is easy to solve and has
-# mean zero. In large samples with small ties, Breslow's, Efron's and this method are all as good
-# as knowing the exact times. In small samples EM does best, and Efron's is the best of the older
+# mean zero. In large samples with small ties, Breslow's, Efron's and this method are all as good as
+# knowing the exact times. In simulations EM is slightly better than Efron's, the best of the older
 # methods.
 #
-# You will build the estimator on six subjects, and then test those claims. Most of the paper holds
-# up, and two statements need amending. Allow about 40 minutes.
+# We contradict two of those claims: EM's score does not have mean zero, and in the hardest settings
+# a random order is less biased than Efron's method. Allow about 40 minutes, or go straight to
+# [Table 1](#Table-1), [2](#Table-2), [3](#Table-3) or [4](#Table-4).
 
 # %% tags=["parameters"]
 mode = "read"  # these two concern the stored simulations: see notebooks/README.md
 scheduler = None
 
-# %% tags=["hide-input"]
-from itertools import permutations
+# %% tags=["hide-input", "study"]
+from itertools import cycle, permutations
+from string import ascii_uppercase
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy import optimize
+from scipy import optimize, special, stats
 
 import pbrepro
 from pbrepro import plain
-from pbrepro.studies import check, controls, scheike, show
-from pbrepro.studies.scoring.scorecard import GATE, verdicts
+from pbrepro.simulate import Scheike
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.prose import claims
+from pbrepro.studies.scoring import paired
+from pbrepro.studies.scoring.scorecard import GATE, judge, verdicts
 from pbrepro.studies.store import Store
+from pbrepro.studies.study import Fitter, Study, grid, mean, recompute, root, variance
 from pbrepro.ties import EM, PseudoComplete
 
+# %% tags=["hide-input"]
 store = Store(mode, scheduler)
-show.theme(words={"full": "Full", "exact": "discrete", "sd": "SD", "em": "EM"})
+show.theme(words={"full": "Full", "exact": "Exact"})
 
 # %% [markdown]
 # ## The model, and what a tie hides
@@ -74,12 +81,12 @@ show.theme(words={"full": "Full", "exact": "discrete", "sd": "SD", "em": "EM"})
 
 # %%
 tied, survivors = np.array([2.0, 1.0, 0.0]), np.array([1.0, 0.0, 0.0])
-orders = list(permutations(range(3)))
+orders = list(permutations(range(len(tied))))
 
 
 def risk_sums(b, order):
-    """S0 and S1, each just before the first, second and third failure."""
-    at_risk = [np.append(tied[list(order[k:])], survivors) for k in range(3)]
+    """S0 and S1, each just before each failure in turn."""
+    at_risk = [np.append(tied[list(order[k:])], survivors) for k in range(len(order))]
     return np.array([[np.exp(b * x).sum(), np.exp(b * x) @ x] for x in at_risk]).T
 
 
@@ -90,19 +97,24 @@ def cox_score(b, order):
 
 # %% [markdown]
 # Three subjects can fail in six orders. Here is the estimate that each would give, had we seen it.
-# `brentq` finds where a function crosses zero between two limits.
+
 
 # %%
-names = ["".join("ABC"[i] for i in order) for order in orders]
-estimates = [optimize.brentq(cox_score, -9, 9, args=(order,)) for order in orders]
-pd.DataFrame([estimates], ["estimate of β"], names)
+def solve(score, *given):
+    """The β at which a score crosses zero. If it never does, the estimate is infinite."""
+    low, high = score(-9, *given), score(9, *given)
+    return optimize.brentq(score, -9, 9, given) if low * high < 0 else np.sign(high) * np.inf
+
+
+names = ["".join(ascii_uppercase[i] for i in order) for order in orders]
+by_order = [solve(cox_score, order) for order in orders]
+pd.DataFrame([by_order], ["estimate of β"], names)
 
 # %% [markdown]
-# The order matters. If A, who has the largest covariate, failed first, that is evidence for a
-# large $\beta$. If A failed last, the evidence is much weaker.
+# If A, who has the largest covariate, failed first, that is evidence for a large $\beta$.
 #
-# The simplest way out is to pick one of the six orders at random, and to carry on as if it were
-# the truth. That is the **random break**, one of the methods that the paper compares.
+# The simplest way out is to pick an order at random, and treat it as the truth. That is the
+# **random break**.
 #
 # ## The EM algorithm
 #
@@ -129,14 +141,14 @@ pd.DataFrame([estimates], ["estimate of β"], names)
 # %%
 def weights(guess):
     r = np.exp(guess * tied)
-    return [np.prod([r[p[k]] / r[list(p[k:])].sum() for k in range(3)]) for p in orders]
+    return [np.prod([r[p[k]] / r[list(p[k:])].sum() for k in range(len(p))]) for p in orders]
 
 
 pd.DataFrame([weights(b) for b in (0, 1, 2)], ["guess 0", "guess 1", "guess 2"], names)
 
 # %% [markdown]
-# Each row adds up to one. At a guess of zero nobody is riskier than anybody else, and all orders
-# weigh the same. As the guess grows, the weight moves to the orders that put A first and C last.
+# At a guess of zero all orders weigh the same. As the guess grows, the weight moves to the orders
+# that put A first and C last.
 #
 # ### The M-step: solve the averaged score
 #
@@ -164,7 +176,7 @@ def em_score(b, guess):
 # %%
 guesses = [0.0]
 for _ in range(8):
-    guesses.append(optimize.brentq(em_score, -9, 9, args=(guesses[-1],)))
+    guesses.append(solve(em_score, guesses[-1]))
 print(np.round(guesses, 4))
 
 # %% tags=["hide-input"]
@@ -195,37 +207,41 @@ store.figure(
 # $$
 #
 # The information is the downward slope of this score, $-dU/d\beta$, which the paper writes out as
-# its (6). The standard error is one over its square root. Here are both, by hand, from the plain
-# definitions in `pbrepro.plain`, and from the package's fast code.
+# its (6). The standard error is one over its square root.
 
 # %%
-estimate = optimize.brentq(lambda b: em_score(b, b), -9, 9)
+estimate = solve(lambda b: em_score(b, b))
 above, below = estimate + 1e-5, estimate - 1e-5
 information = (em_score(below, below) - em_score(above, above)) / 2e-5
 
-six = pd.DataFrame({"time": 1, "event": [1, 1, 1, 0, 0, 0], "x": [*tied, *survivors]})
+event = [1] * len(tied) + [0] * len(survivors)
+six = pd.DataFrame({"time": 1, "event": event, "x": [*tied, *survivors]})
 slow, fast = plain.fit(six, "em"), pbrepro.fit(six, ties="em")
 print(f"by hand        {estimate:.4f}, standard error {information**-0.5:.4f}")
 print(f"pbrepro.plain  {slow.coef.item():.4f}, standard error {slow.se.item():.4f}")
 print(f"pbrepro.fit    {fast.coef.item():.4f}, standard error {fast.se.item():.4f}")
 
 # %% tags=["hide-input"]
-assert np.allclose([slow.coef.item(), fast.coef.item()], estimate)
-assert np.allclose([slow.se.item(), fast.se.item()], information**-0.5, rtol=1e-4)
-assert np.allclose(guesses, pbrepro.fit(six, ties=EM(iterate=True)).trace.x[:9])
-assert np.isclose(guesses[1], pbrepro.fit(six, ties="efron").coef.item())
-assert estimates[0] == max(estimates)
-assert estimates[-1] == min(estimates)
+with claims("the six subjects"):
+    assert (tied.tolist(), survivors.tolist()) == ([2, 1, 0], [1, 0, 0])
+    assert np.allclose([slow.coef.item(), fast.coef.item()], estimate)
+    assert np.allclose([slow.se.item(), fast.se.item()], information**-0.5, rtol=1e-4)
+    assert np.allclose(guesses[:9], pbrepro.fit(six, ties=EM(iterate=True)).trace.x[:9])
+    assert np.isclose(guesses[1], pbrepro.fit(six, ties="efron").coef.item())
+    assert (by_order[0], by_order[-1]) == (max(by_order), min(by_order))
+    s0 = sum(w * risk_sums(estimate, p)[0] for w, p in zip(weights(estimate), orders, strict=True))
+    alive = fast.predict_survival(pd.DataFrame({"x": [0.0]}), [1]).to_numpy().item()
+    assert np.isclose(-np.log(alive), (1 / s0).sum())
 
 # %% [markdown]
-# A tie of ten has over three million orders, so the package computes the same averages without
-# listing them.
+# The paper also estimates the cumulative baseline, which rises by $1 / S_{0k}^{EM}$ at each true
+# failure time. Those times are unknown, so the package puts a tie's rises at its recorded time.
 #
 # ## What the paper claims
 #
-# **The score has mean zero** (its section 2). That is, if we worked out (4) at the true $\beta$ in
-# many data sets, the values would average zero. Cox's score on exact times has this property, and
-# Breslow's and Efron's do not, which is why their estimates are biased.
+# **The score has mean zero** (its section 2). At the true $\beta$, (4) would average zero over many
+# data sets. Cox's score on exact times has this property, and Breslow's and Efron's do not, which
+# is why their estimates are biased.
 #
 # **Small ties cost nothing in large samples** (its Theorem 1). As the number of subjects $n$ grows,
 # the EM estimate closes in on the true $\beta$, and
@@ -238,7 +254,7 @@ assert estimates[-1] == min(estimates)
 # times were tied*. Remark 1 extends this to Breslow's and Efron's estimates. The reason is that at
 # any moment only one tie is in doubt, and a few subjects hardly change a sum over a large risk set.
 #
-# Beyond the usual conditions for Cox's model, the theorem has two that are worth remembering.
+# Beyond the usual conditions for Cox's model, the theorem has two.
 #
 # - **Very large risk scores are rare.** The mean of $|x|^{2b} e^{b |\beta x|}$ must be finite for
 #   some $b > 2$, at and near the true $\beta$. That holds for a bounded or a normal covariate.
@@ -249,156 +265,445 @@ assert estimates[-1] == min(estimates)
 # twice the subjects make ties twice as large. That is why Breslow's and Efron's bias stayed put as
 # $n$ grew in [notebook 2](02_poisson_binomial.ipynb), and why it will fade here.
 #
-# ## Try it yourself
+# ## The paper's simulation
 #
-# The paper's data have a constant baseline hazard of 0.5 and one covariate. It is uniform from 0 to
-# 3, or normal with standard deviation 3, or exponential with mean 3. The last two are very widely
-# spread: at $\beta = 2$, one standard deviation multiplies the hazard by $e^6$, about 400.
+# This code follows the paper's section 4, and makes the tables below.
 #
-# The ties are made afterwards, by sorting the times and merging each run of five neighbours. Cox's
-# model uses only the order of the times, so we record each subject's rank.
+# **The data.** The baseline hazard is 0.5. The one covariate is uniform from 0 to 3, or normal with
+# standard deviation (SD) 3, or exponential with mean 3. The last two are very widely spread: at
+# $\beta = 2$, one SD multiplies the hazard by $e^6$, about 400.
+
+# %% tags=["study"]
+BASELINE = 0.5
+COVARIATES = {
+    "uniform": stats.uniform(0, 3),
+    "normal": stats.norm(0, 3),
+    "exponential": stats.expon(0, 3),
+}
 
 
-# %%
-def draw(rng, covariate, n, beta=2, tie_size=5):
-    """One data set, with its true order and with ties."""
-    x = {
-        "uniform": rng.uniform(0, 3, n),
-        "normal": rng.normal(0, 3, n),
-        "exponential": rng.exponential(3, n),
-    }[covariate]
-    time = rng.exponential(1 / (0.5 * np.exp(beta * x)))
-    untied = pd.DataFrame({"time": np.arange(n), "event": 1, "x": x[time.argsort()]})
-    return untied, untied.assign(time=untied.time // tie_size)
+def draw(rng, covariate, n, beta, censoring_rate=0):
+    """One data set without ties, in order of time."""
+    x = COVARIATES[covariate].rvs(n, random_state=rng)
+    failure = rng.standard_exponential(n) / (BASELINE * np.exp(beta * x))
+    censoring = rng.standard_exponential(n)
+    censoring = censoring / censoring_rate if censoring_rate else np.inf
+    time, event = np.minimum(failure, censoring), failure <= censoring
+    order = time.argsort()
+    return {"time": time[order], "event": event[order], "x": x[order]}
 
 
 # %% [markdown]
-# We fit each data set six times. **Full** is the paper's name for Cox's fit to the true order. The
-# other five see only the tied data. The paper calls the discrete method "Exact", as R does.
-# `PseudoComplete` is the package's random break.
+# **The censoring.** There is none, or it is exponential, "with a parameter selected to give a 30%
+# censoring under each model specification". The paper gives no rates, so we solve for them.
 
 
-# %%
-def simulate(covariate, n, data_sets=30):
-    rng, rows = np.random.default_rng(2007), []
-    for seed in range(data_sets):
-        untied, recorded = draw(rng, covariate, n)
-        fits = {"full": pbrepro.fit(untied, ties="efron")}
-        for method in "breslow", "efron", "discrete", "em":
-            fits[method] = pbrepro.fit(recorded, ties=method)
-        fits["random"] = pbrepro.fit(recorded, ties=PseudoComplete(seed=seed))
-        rows.append({method: fit.coef.item() for method, fit in fits.items()})
-    return pd.DataFrame(rows)
+# %% tags=["study"]
+def design(censoring, covariate, n, beta):
+    """The arguments of `draw` that censor this share of the subjects."""
+    x = COVARIATES[covariate].ppf((np.arange(20_000) + 0.5) / 20_000)  # evenly spaced quantiles
+    log_hazard = np.log(BASELINE) + beta * x
+
+    def excess(log_rate):  # a subject is censored with the chance rate / (rate + hazard)
+        return special.expit(log_rate - log_hazard).mean() - censoring
+
+    limits = log_hazard.min() - 40, log_hazard.max() + 40
+    rate = np.exp(optimize.brentq(excess, *limits)) if censoring else 0
+    return {"covariate": covariate, "n": n, "beta": beta, "censoring_rate": rate}
 
 
 # %% [markdown]
-# In the figure each dot is one data set. The left panel compares its estimate with the true
-# $\beta$. The right panel shows the **paired difference** from Full's estimate *on the same data*.
-# A data set that happens to push one estimate up pushes them all up, so that luck cancels, and
-# what is left is the effect of the ties.
+# **The ties** are made afterwards, "by grouping neighboring failure/censoring times of the same
+# status", up to 2 or 5. So a censored time cuts a tie of failures short. Tied failures take their
+# median time, and tied censorings their first.
+
+# %% tags=["study"]
+TIE_SIZES = [2, 5]
+
+
+def make_ties(data, size):
+    time, event, row = data["time"], data["event"], np.arange(len(data["time"]))
+    status_changes = np.append(True, event[1:] != event[:-1])
+    last_change = np.maximum.accumulate(row * status_changes)
+    first = row - (row - last_change) % size  # the first row of each subject's tie
+    last = first.searchsorted(first, "right") - 1
+    median = (time[(first + last) // 2] + time[(first + last + 1) // 2]) / 2
+    return data | {"time": np.where(event, median, time[first])}
+
+
+# %% [markdown]
+# **One replicate** fits six methods at each tie size. **Full** is Cox's fit before the times were
+# tied. **Exact** is R's name, and the paper's, for the discrete method of notebook 1. A `Fitter`
+# is a quick `pbrepro.fit` for arrays, and `PseudoComplete` is the package's random break.
+
+
+# %% tags=["study"]
+def coefficient(fitter, ties):
+    coef = fitter.coef(ties)
+    return np.nan if coef is None else coef.item()  # None if the fit did not converge
+
+
+def trial(cell, rng):
+    data, outcomes = draw(rng, **cell), {}
+    untied = Fitter(**data)
+    for size in TIE_SIZES:
+        recorded = Fitter(**make_ties(data, size))
+        methods = {
+            "full": (untied, "efron"),  # without ties, Efron's fit is Cox's
+            "efron": (recorded, "efron"),
+            "breslow": (recorded, "breslow"),
+            "exact": (recorded, "discrete"),
+            "em": (recorded, "em"),
+            "random_break": (recorded, PseudoComplete(seed=int(rng.integers(2**63)))),
+        }
+        coefs = {name: coefficient(*method) for name, method in methods.items()}
+        for name, (fitter, ties) in methods.items():
+            outcome = {"coef": coefs[name], "full": coefs["full"], "efron": coefs["efron"]}
+            if name in ("full", "efron", "em"):  # to test the claim of mean zero
+                outcome["score"] = fitter.score(ties, cell["beta"])
+            outcomes[size, name] = None if np.isnan(coefs[name]) else outcome
+    return outcomes
+
+
+# %% [markdown]
+# Each dot below is one replicate. The right panel shows its **paired difference** from Full's
+# estimate *on the same data*. A data set that pushes one estimate up pushes them all up, so that
+# luck cancels, and leaves the effect of the ties.
 
 
 # %% tags=["hide-input"]
-def picture(covariate, n):
-    live, reach = simulate(covariate, n), 0.8 if covariate == "uniform" else 1.6
+def replicates(covariate, n, beta):
+    """Each method's estimates from 30 uncensored data sets, with the largest ties."""
+    cell, rng = design(0, covariate, n, beta), np.random.default_rng(2007)
+    fits = [pd.Series(trial(cell, rng))[max(TIE_SIZES)].dropna() for _ in range(30)]
+    return pd.DataFrame([{name: fit["coef"] for name, fit in row.items()} for row in fits])
+
+
+def picture(covariate, n, beta=2):
+    live = replicates(covariate, n, beta)
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), sharey=True)
-    views = {"the true β": live - 2, "Full's, on the same data": live.sub(live.full, axis=0)}
+    views = {"the true β": live - beta, "Full's, on the same data": live.sub(live.full, axis=0)}
+    reach = max(0.8 if covariate == "uniform" else 1.6, 1.05 * (live - beta).abs().max(axis=None))
     for ax, (label, values) in zip(axes, views.items(), strict=True):
         show.strips(ax, values.items())
         ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
         ax.set(xlabel=f"estimate minus {label}", xlim=(-reach, reach))
-    figure.suptitle(f"{covariate.capitalize()} covariate, n = {n}, β = 2, ties of 5")
+    setting = f"n = {n}, β = {beta}, ties of {max(TIE_SIZES)}"
+    figure.suptitle(f"{covariate.capitalize()} covariate, {setting}")
     return figure
 
 
 controls.figure(
     picture,
-    controls.Slider("Covariate", ["uniform", "normal", "exponential"], start="normal"),
+    controls.Slider("Covariate", list(COVARIATES), start=list(COVARIATES)[1]),
     controls.Slider("Subjects, n", [100, 300, 900]),
     alt="Each method's estimates, measured from the truth and from Full. Breslow and Efron fall "
-    "short and the discrete method overshoots, less so as n grows.",
+    "short and Exact overshoots, less so as n grows.",
 )
-first = simulate("normal", 100)
-first = first.sub(first.full, axis=0).mean()
-assert first.breslow < first.efron < -0.3 < -0.1 < first.em < 0.1 < 0.2 < first.discrete
+with claims("these replicates"):
+    live = replicates("normal", 100, 2)
+    shift = live.sub(live.full, axis=0).mean()
+    assert shift.breslow < shift.efron < -0.3 < -0.1 < shift.em < 0.1 < 0.2 < shift.exact
 
 # %% [markdown]
-# With the normal covariate and 100 subjects, Breslow and Efron fall well short, the discrete method
-# overshoots, and EM stays close to Full. Raise $n$, and the methods draw together. Then try the
-# uniform covariate, for which the paired differences show biases that the left panel hides.
+# Raise $n$, and the methods draw together.
 #
-# ## The paper's simulation
-#
-# The paper crosses the three covariates with $\beta$ of 0.1, 1 and 2, $n$ from 100 to 400, ties of
-# 2 or 5, and no censoring or 30%. That makes 144 cells, each with 1,000 replicates. We ran them
-# all. The function `statistic` picks out one measure from the stored results, with a row for each
-# cell and a column for each method.
+# **The measures.** The paper prints each method's bias and SD. We add paired differences, and the
+# mean score at the true $\beta$. Each has its Monte Carlo error.
+
+
+# %% tags=["study"]
+def against_full(cell, fits):
+    return {
+        "bias": mean(fits.coef - cell["beta"]),
+        "sd": root(*variance(fits.coef)),
+        "bias_minus_full": mean(fits.coef - fits.full),
+        "sd_minus_full": paired.sd_difference(fits.coef, fits.full),
+    }
+
+
+def measure(cell, fits):
+    squared_error = (fits[["coef", "efron"]] - cell["beta"]) ** 2
+    measures = against_full(cell, fits)
+    measures["bias_minus_efron"] = mean(fits.coef - fits.efron)
+    measures["mse_minus_efron"] = mean(squared_error.coef - squared_error.efron)
+    if "score" in fits:
+        measures["mean_score"] = mean(fits.score)
+    return measures
+
+
+# %% [markdown]
+# **The cells.** These settings and the two tie sizes make 144 cells, of 1,000 replicates each.
+# `store.simulated` reads our stored run, or if you have changed the study, runs yours with a few
+# replicates.
+
+# %% tags=["study"]
+cells = grid(
+    design, censoring=[0, 0.3], covariate=list(COVARIATES), n=[100, 200, 300, 400], beta=[0.1, 1, 2]
+)
+study = Study(
+    "scheike2007_runs",
+    cells,
+    replicates=1_000,
+    trial=trial,
+    measure=measure,
+    labels=("tie_size", "method"),
+    stream="scheike2007_grid",  # names the seeds, so that another study can see the same data sets
+)
 
 # %%
-runs = store.simulated(scheike.RUNS)
+runs = store.simulated(study)
+
+# %% tags=["hide-input"]
+with claims("the paper's design"):
+    assert len(cells) * len(TIE_SIZES) == 144
+    store.claim(runs.failed == 0)
+    for key, cell in cells:  # the package's generator gives the same data from the same seed
+        for size in 1, *TIE_SIZES:
+            ours = pd.DataFrame(make_ties(draw(np.random.default_rng(0), **cell), size))
+            theirs = Scheike(**key, tie_size=size).sample(seed=0)
+            ours, theirs = (data.sort_values("x").to_numpy(float) for data in (ours, theirs))
+            assert np.allclose(ours, theirs, rtol=1e-9, atol=0)
+
+# %% [markdown]
+# ### Recompute a printed cell
+#
+# Name any row of the tables. With 1,000 replicates you get our stored values.
+
+# %%
+row = {"tie_size": 5, "censoring": 0, "covariate": "normal", "n": 100, "beta": 2}
+recompute(store, study, "scheike2007_tables", replicates=200, **row)
+
+# %% [markdown]
+# ## Table 1
+#
+# In all four tables, an entry is the bias, with the SD in brackets. The marks are discussed under
+# [Where we differ](#Where-we-differ).
+
+# %% tags=["hide-input", "study"]
+# The verdicts need one more run: a guess at how the paper broke its ties. See the appendix.
+STEP = 1e-5
 
 
+def in_steps(time, rng):
+    """Put each tie in a random order, and move its members 0, 1, 2, ... steps later."""
+    shift, place_in_tie = np.empty(len(time)), np.arange(len(time)) - time.searchsorted(time)
+    shift[np.lexsort((rng.random(len(time)), time))] = STEP * place_in_tie
+    return time + shift
+
+
+def stepped_trial(cell, rng):
+    data, outcomes = draw(rng, **cell), {}
+    full = coefficient(Fitter(**data), "efron")
+    for size in TIE_SIZES:
+        time = in_steps(make_ties(data, size)["time"], rng)
+        coef = coefficient(Fitter(**data | {"time": time}), "efron")
+        outcome = None if np.isnan(coef) else {"coef": coef, "full": full}
+        outcomes[size, "steps in a random order"] = outcome
+    return outcomes
+
+
+stepped = Study(
+    "scheike2007_fixed_noise",
+    cells,
+    study.replicates,
+    stepped_trial,
+    against_full,
+    labels=("tie_size", "noise"),
+    stream=study.stream,
+)
+
+# %% tags=["hide-input"]
+results = paired.numbered(store.keep("scheike2007_grid", runs.query("statistic in ['bias', 'sd']")))
+store.answer("scheike2007_tables", results)
+differences = store.keep("scheike2007_paired", paired.differences(store, runs, GATE))
+if study.name not in store.changed:  # a reader's own results get no verdicts
+    store.simulated(stepped)
+tables = verdicts(store, "scheike2007_tables")
+
+
+def table(number):
+    rows = tables[tables.table == number]
+    labels = {name: f"{name.capitalize()} Covariate" for name in rows.covariate}
+    return show.PrintedTable(
+        rows,
+        f"Tie size d = {rows.tie_size.iloc[0]}, and {rows.censoring.iloc[0]:.0%} censoring.",
+        rows=["n", "beta"],
+        columns=["method"],
+        sections="covariate",
+        entry="{bias} ({sd})",
+        within=["statistic"],
+        labels={name: show.words(name) for name in ["beta", *rows.method]}
+        | labels
+        | {"random_break": "Random Break"},
+    )
+
+
+table(1)
+
+# %% [markdown]
+# ## Table 2
+
+# %% tags=["hide-input"]
+table(2)
+
+# %% [markdown]
+# ## Table 3
+
+# %% tags=["hide-input"]
+table(3)
+
+# %% [markdown]
+# ## Table 4
+
+# %% tags=["hide-input"]
+table(4)
+
+# %% [markdown]
+# The authors left out Exact for ties of 5 beyond $n = 100$, because it was too slow.
+
+# %% tags=["hide-input"]
+blanks = results.query("method == 'exact' and tie_size == 5 and n > 100")
+blanks = show.pivot(blanks, ["covariate", "n", "beta"], ["censoring", "statistic"])
+show.Folded("Exact, in the cells that the paper leaves blank", blanks)
+
+# %% [markdown]
+# ## Where we differ
+#
+# We reproduce 1,509 of the 1,620 printed numbers. To be [reproduced](../docs/scorecard.md), a
+# number must lie within four standard errors of ours, and so must its paired difference from Full.
+# The first test alone has little power: our *Full* column passes it for 246 of EM's 288 numbers,
+# and our Efron for 194. The second is about ten times narrower.
+
+# %% tags=["hide-input"]
+figure, axes = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+tests = {"the printed numbers": tables, "their paired differences from Full": differences}
+for ax, (title, tested) in zip(axes, tests.items(), strict=True):
+    if len(tested := tested.query("method != 'full'").dropna(subset="z")):
+        show.z_plot(tested, "method", ax)
+    ax.set(title=title, xlabel="ours minus printed, in standard errors\n(logarithmic beyond ±4)")
+store.figure(
+    figure,
+    "03_tables_z",
+    alt="Ours minus printed, in standard errors. Among the printed numbers only the random break's "
+    "fall outside the band of agreement. Among the paired differences, 17 others do too.",
+)
+
+# %% [markdown]
+# **The random break,** the second column, has 94 of the 111 misses. For the exponential covariate
+# at $\beta = 2$, our bias shrinks as $n$ grows. The printed one is far larger, and grows. The paper
+# does not say how it broke the ties. Our guess is that it added small fixed amounts to the tied
+# times, which also shuffles the many times that are smaller still. That explains 37 numbers, all
+# but one with ties of 2, and leaves 57 unexplained.
+#
+# **EM has 11 misses, Efron 3, Breslow 2 and Exact 1.** All are biases that fail only the paired
+# test, by less than 0.016, and all are unexplained.
+#
+# - Eight are EM's, for the exponential covariate at $\beta = 2$ and $n \ge 300$. In every table the
+#   printed bias is higher than ours, and its paired difference by up to 15 standard errors.
+# - Six are Breslow's, Efron's and EM's in two rows of Table 1: the normal covariate at $\beta = 2$
+#   and $n \ge 300$.
+# - Three are for the uniform covariate at $\beta = 0.1$. One is EM's. Exact's and Efron's are
+#   probably slips of sign.
+#
+# The [appendix](11_appendix.ipynb) lists these 17, and tests the guess.
+
+# %% tags=["hide-input"]
+with claims("where we differ"):
+    misses = tables.query("verdict != 'reproduced'")
+    store.claim([len(tables) == 1620, len(misses) == 111])
+    counted = {"random_break": 94, "em": 11, "efron": 3, "breslow": 2, "exact": 1}
+    store.claim(misses.method.value_counts().to_dict() == counted)
+    explained = misses.query("verdict == 'explained'")
+    store.claim([*(explained.method == "random_break"), len(explained) == 37])
+    store.claim((explained.tie_size != 2).sum() == 1)
+
+    breaks = tables.query("method == 'random_break' and statistic == 'bias' and beta == 2")
+    for _, rows in breaks.query("covariate == 'exponential'").groupby("table"):
+        ours, theirs = rows.value.abs(), rows.printed.astype(float).abs()
+        store.claim([ours.is_monotonic_decreasing, theirs.is_monotonic_increasing])
+
+    others = misses.query("method != 'random_break'")
+    store.claim((others.statistic == "bias") & (others.z.abs() < GATE))
+    strays = differences.query("method != 'random_break' and not agrees")
+    store.claim((strays.value - strays.printed).abs() < 0.016)
+    wild = others.query("method == 'em' and covariate == 'exponential' and beta == 2 and n >= 300")
+    store.claim([len(wild) == 8, *(wild.z < 0), -15.5 < wild.paired_z.min() < -14.5])
+    two_rows = others.query("table == 1 and covariate == 'normal' and beta == 2 and n >= 300")
+    store.claim(sorted(two_rows.method) == sorted(["breslow", "efron", "em"] * 2))
+    mild = others.query("covariate == 'uniform' and beta == 0.1")
+    store.claim(sorted(mild.method) == ["efron", "em", "exact"])
+
+    printed_em = store.published("scheike2007_tables").query("method == 'em'")
+    for method, passes in ("full", 246), ("efron", 194):
+        impostor = results[results.method == method].assign(method="em")
+        store.claim(judge(printed_em, impostor, paired.REPLICATES).passes.sum() == passes)
+    errors = runs.pivot_table("mcse", [*study.levels, "tie_size"], ["statistic", "method"])
+    store.claim((errors.bias / errors.bias_minus_full).drop(columns="full").median().between(7, 12))
+
+# %% [markdown]
+# ## What the tables show
+#
+# Here is our bias in Table 3's rows with $\beta = 2$.
+
+
+# %% tags=["hide-input"]
 def statistic(name, column="value"):
+    """One measure, with a row for each cell and a column for each method."""
     cell = ["covariate", "beta", "tie_size", "censoring", "n"]
     return runs[runs.statistic == name].pivot(index=cell, columns="method", values=column)
 
 
-bias = statistic("bias")
-show.worded(bias.loc["normal", 2, 5, 0])
-
-# %% [markdown]
-# That is the bias for the normal covariate at $\beta = 2$, with ties of 5 and no censoring, which
-# is part of the paper's Table 3. The figure adds the other two covariates.
-
-# %% tags=["hide-input"]
-grid = scheike.numbered(store.keep("scheike2007_grid", scheike.as_printed(runs)))
-store.claim(runs.failed == 0)
-
-
-def by_covariate(rows, ylabel, sharey=True):
-    figure, axes = plt.subplots(1, 3, figsize=(9, 3.6), sharey=sharey)
-    for ax, (name, part) in zip(axes, rows.groupby("covariate", sort=False), strict=True):
-        show.lines(ax, part, "n")
-        ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
-        ax.set(title=f"{name} covariate", xlabel="subjects, n")
-    axes[0].set_ylabel(ylabel)
-    show.legend(figure, columns=6)
-    return figure
-
-
+hardest = "beta == beta.max() and tie_size == tie_size.max() and censoring == censoring.min()"
+shown = results.query(hardest).query("statistic == 'bias'")
+beta, size, censoring = (shown[key].iloc[0] for key in ("beta", "tie_size", "censoring"))
+parts = shown.groupby("covariate", sort=False)
+figure, axes = plt.subplots(1, len(parts), figsize=(9, 3.6), sharey=True, squeeze=False)
+for ax, (name, part) in zip(axes.flat, parts, strict=True):
+    show.lines(ax, part, "n")
+    ax.axhline(0, color="0.6", linewidth=0.8, zorder=0)
+    ax.set_title(f"{name} covariate")
+axes[0, 0].set_ylabel(f"bias at β = {beta:g}, ties of {size}")
+show.legend(figure, columns=6)
 store.figure(
-    by_covariate(grid.query("table == 3 and beta == 2 and statistic == 'bias'"), "bias"),
+    figure,
     "03_bias",
-    alt="Bias against n at β = 2 with ties of 5. EM stays nearest to Full for "
-    "the normal and exponential covariates.",
+    alt="Bias against n. For the normal and exponential covariates, EM is nearer to zero than "
+    "Breslow, Efron and Exact.",
 )
-shown = bias.query("beta == 2 and tie_size == 5 and censoring == 0")
-spread_out = shown.drop("uniform").abs()
-store.claim(spread_out.em < spread_out[["breslow", "efron", "exact"]].min(axis=1))
-store.claim(spread_out.em.xs(100, level="n") < spread_out.random_break.xs(100, level="n"))
-store.claim(shown.em["uniform"] > shown.efron["uniform"].abs())
-store.claim((bias.efron.abs() < bias.em.abs())["uniform"].mean() > 0.75)
+bias = statistic("bias")
+with claims("the bias"):
+    assert (beta, size, censoring) == (2, 5, 0)
+    drawn = bias.query("beta == 2 and tie_size == 5 and censoring == 0")
+    spread_out = drawn.drop("uniform").abs()
+    store.claim(spread_out.em < spread_out[["breslow", "efron", "exact"]].min(axis=1))
+    store.claim(drawn.em["uniform"] > drawn.efron["uniform"].abs())
+    store.claim((bias.efron.abs() < bias.em.abs())["uniform"].mean() > 0.75)
+    strong = bias.query("covariate != 'uniform' and beta == 2 and tie_size == 5").abs()
+    store.claim(strong.em < strong.efron)
+    store.claim(strong.eval("em < efron / 3").xs(100, level="n"))
 
 # %% [markdown]
 # The paper's case for EM holds for the two widely spread covariates. Breslow and Efron fall short
-# of the truth, the discrete method overshoots, and EM stays near Full. For the uniform covariate
-# Efron does better than EM, which leans upward.
+# of the truth, Exact overshoots, and EM stays near Full. For the uniform covariate Efron does
+# better than EM, which leans upward.
 #
-# By Theorem 1, the tied and untied estimates should come to differ by much less than one standard
-# deviation (SD). Here is their root mean square difference in the same cells, in SDs of Full.
+# By Theorem 1, the tied and untied estimates should come to differ by much less than one SD. Here
+# is their root mean square difference in the same cells, in SDs of Full.
 
 # %% tags=["hide-input"]
 gap, gap_error = statistic("bias_minus_full"), statistic("bias_minus_full", "mcse")
 distance = np.sqrt(gap**2 + gap_error**2 * (runs.replicates.max() - 1))
-ratios = distance[["breslow", "efron", "em"]].div(statistic("sd").full, axis=0)
-ratio = ratios.xs((2, 5, 0), level=["beta", "tie_size", "censoring"])
+ratios = distance.filter(["breslow", "efron", "em"]).div(statistic("sd").full, axis=0)
+ratio = ratios.xs((beta, size, censoring), level=["beta", "tie_size", "censoring"])
 show.worded(ratio.unstack("n"))
 
 # %% tags=["hide-input"]
-falls = ratios.xs(400, level="n") < ratios.xs(100, level="n")
-store.claim((~falls).sum().sum() == 1 and not falls.em["normal", 2, 5, 0])
-store.claim(ratio.em["normal"].is_monotonic_increasing)
-store.claim(ratio.breslow.xs(400, level="n").drop("uniform") > 2)
+with claims("Theorem 1"):
+    falls = ratios.xs(400, level="n") < ratios.xs(100, level="n")
+    store.claim((~falls).sum().sum() == 1 and not falls.em["normal", 2, 5, 0])
+    store.claim(ratio.em["normal"].is_monotonic_increasing)
+    store.claim(ratio.breslow.xs(400, level="n").drop("uniform") > 2)
 
 # %% [markdown]
 # The differences are smaller at $n = 400$ than at 100, except EM's for the normal covariate. But
@@ -406,97 +711,42 @@ store.claim(ratio.breslow.xs(400, level="n").drop("uniform") > 2)
 # from Full's. The exponential covariate breaks the theorem's first condition once $\beta$ reaches
 # 1/6.
 #
-# ### Tables 1 to 4
-#
-# The paper prints a bias and an SD for each method in each cell. The plot shows how far each of
-# ours is from the printed one. A number inside the grey band counts as
-# [reproduced](../docs/scorecard.md), and five of the six columns are inside it in every cell.
-
-# %% tags=["hide-input"]
-store.answer("scheike2007_tables", grid)
-store.keep("scheike2007_paired", scheike.differences(store, runs, GATE))
-store.simulated(scheike.NOISY)  # the verdicts need this run, which the appendix discusses
-tables = verdicts(store, "scheike2007_tables")
-store.claim(tables.query("method != 'random_break'").verdict == "reproduced")
-store.figure(
-    show.z_plot(tables, "method").figure,
-    "03_tables_z",
-    alt="Ours minus printed, in standard errors. Only the random break has dots outside the band.",
-)
-
-# %% [markdown]
-# **Where we differ.** The sixth column is the random break. With a true random order, its bias
-# shrinks as $n$ grows. For the exponential covariate at $\beta = 2$, the printed bias is far
-# larger, and grows with $n$. The paper does not say how it broke the ties. We get much the same
-# bias by adding small fixed amounts to the tied times, which also shuffles the many times that are
-# smaller still. That is a guess, and it explains only some of the numbers. The
-# [appendix](11_appendix.ipynb) tests it, under "Scheike and Sun's random break".
-#
-# Open a table to see the paper's numbers beside ours.
-
-
-# %% tags=["hide-input"]
-def table(number):
-    rows = tables[tables.table == number]
-    design = f"ties of {rows.tie_size.iloc[0]}, {rows.censoring.iloc[0]:.0%} censored"
-    cells = show.side_by_side(rows, ["covariate", "n", "beta", "statistic"], ["method"])
-    return show.Folded(f"Table {number}: {design}", cells)
-
-
-table(1)
-
-# %% tags=["hide-input"]
-table(2)
-
-# %% tags=["hide-input"]
-table(3)
-
-# %% tags=["hide-input"]
-table(4)
-
-# %% [markdown]
-# The authors left out the discrete method for ties of 5 beyond $n = 100$, because it was too slow.
-
-# %% tags=["hide-input"]
-blanks = grid.query("method == 'exact' and tie_size == 5 and n > 100")
-blanks = show.pivot(blanks, ["covariate", "n", "beta"], ["table", "statistic"])
-show.Folded("The discrete method in the cells that the paper leaves blank", blanks)
-
-# %% [markdown]
 # ## The EM score's mean is not zero
 #
-# EM leaned upward for the uniform covariate, which is odd for a score with mean zero. We can check
-# the claim with no simulation at all. Take only A, B and C, let all three fail, and record the
-# first two failures as a tie. The chance of each true order is Cox's partial likelihood, which is
-# `weights` at the true $\beta$. The mean of a score is then a sum of six terms. We take
-# $\beta = 1$, and work it out for Full, for EM, and for the marginal likelihood of notebook 1.
+# We can check this claim without simulating. Take only A, B and C, let all three fail, and record
+# the first two failures as a tie. The chance of each true order is Cox's partial likelihood, which
+# is `weights` at the true $\beta$. So a score's mean is a sum of six terms. Here it is at
+# $\beta = 1$.
 
 # %%
-means = pd.Series(0.0, ["full", "em", "marginal"])
-for chance, order in zip(weights(1.0), orders, strict=True):
-    subjects = {"event": [1, 1, 1], "x": tied[list(order)]}
-    exact = plain.risk_sets(subjects | {"time": [1, 2, 3]})
-    merged = plain.risk_sets(subjects | {"time": [1, 1, 3]})
-    means["full"] += chance * plain.derivative(plain.log_likelihood(exact, "efron"), 1.0).item()
-    means["em"] += chance * plain.em_score(merged, 1.0).item()
+truth, means = 1.0, pd.Series(0.0, ["full", "em", "marginal"])
+for chance, order in zip(weights(truth), orders, strict=True):
+    subjects = pd.DataFrame({"time": range(1, len(tied) + 1), "event": 1, "x": tied[list(order)]})
+    exact = plain.risk_sets(subjects)
+    merged = plain.risk_sets(subjects.replace({"time": {2: 1}}))
+    means["full"] += chance * plain.derivative(plain.log_likelihood(exact, "efron"), truth).item()
+    means["em"] += chance * plain.em_score(merged, truth).item()
     marginal = plain.log_likelihood(merged, "marginal")
-    means["marginal"] += chance * plain.derivative(marginal, 1.0).item()
+    means["marginal"] += chance * plain.derivative(marginal, truth).item()
 show.worded(means.to_frame("mean score at the true β").T)
 
 # %% [markdown]
-# Full's score has mean zero, and so does the marginal's. EM's does not. In the paper's own design,
-# we count the cells whose mean score is more than four standard errors from zero.
+# Full's score has mean zero, and so does that of notebook 1's marginal likelihood. EM's does not.
+# In the paper's own design, we count the cells whose mean score is more than four standard errors
+# from zero.
 
 # %% tags=["hide-input"]
-assert np.allclose(means[["full", "marginal"]], 0, atol=1e-6)
-assert means["em"] < -0.1
-score_z = (statistic("mean_score") / statistic("mean_score", "mcse"))[["full", "em", "efron"]]
+score_z = statistic("mean_score") / statistic("mean_score", "mcse")
 sides = {"below zero": (score_z < -GATE).sum(), "above zero": (score_z > GATE).sum()}
-sides = pd.DataFrame(sides | {"all cells": len(score_z)})
-store.claim(sides.loc[["full", "em"]].to_numpy() == [[0, 2, 144], [2, 51, 144]])
-store.claim(len(score_z[score_z.full > GATE].droplevel("tie_size").index.unique()) == 1)
-worst = statistic("mean_score").query("efron < -20")
-store.claim(worst.em.abs() < worst.efron.abs() / 2)
+sides = pd.DataFrame(sides | {"all cells": len(score_z)}).loc[["full", "em", "efron"]]
+with claims("the mean score"):
+    assert np.allclose(means[["full", "marginal"]], 0, atol=1e-6)
+    assert means["em"] < -0.1
+    assert truth == 1
+    store.claim(sides.loc[["full", "em"]].to_numpy() == [[0, 2, 144], [2, 51, 144]])
+    store.claim(len(score_z[score_z.full > GATE].droplevel("tie_size").index.unique()) == 1)
+    worst = statistic("mean_score").query("efron < -20")
+    store.claim(worst.em.abs() < worst.efron.abs() / 2)
 show.worded(sides)
 
 # %% [markdown]
@@ -508,7 +758,7 @@ show.worded(sides)
 #   chance of an order, given the data. But the data also say that the whole tie failed before any
 #   survivor did. With many survivors that happens in a very short time, within which the orders are
 #   almost equally likely. So (1) is too sure that the riskiest went first, and pushes the estimate
-#   up. Exercise 2 works out an example.
+#   up. See exercise 2.
 # - **A ratio of averages is not an average of ratios.** Cox's score has mean zero because of the
 #   ratio $S_1 / S_0$ in the true order. Score (4) averages the top and the bottom separately. In
 #   our three subjects this pulls the score down, and wins. Averaging the ratio itself, with weights
@@ -520,21 +770,20 @@ show.worded(sides)
 #
 # ## A true random order beats Efron in the hard cells
 #
-# The paper says that its random break seems to do well for the uniform covariate, but does very
-# poorly for the exponential one, and breaks down at a very large $\beta$. It concludes that Efron's
-# is the best of the older methods.
+# The paper finds that its random break does well for the uniform covariate, unless $\beta$ is very
+# large, but very poorly for the exponential one.
 #
 # Call a cell *hard* if its covariate is normal or exponential and $\beta$ is 1 or 2. The printed
-# break is already less biased than Efron's method in 26 of these 64 cells. A true random order is
-# less biased in 60, and as the figure shows, it is nearer to Full in all of them.
+# break is less biased than Efron's method in 26 of these 64 cells. A true random order is less
+# biased in 60, and nearer to Full in all.
 
 # %% tags=["hide-input"]
 settings = bias.index.to_frame()
 hard = (settings.covariate != "uniform") & (settings.beta >= 1)
 figure, ax = plt.subplots(figsize=(5.5, 4.4))
-for size, marker, colour in (2, "o", "C0"), (5, "s", "C1"):
-    part, bars = (t[hard].xs(size, level="tie_size") for t in (-gap, 2 * gap_error))
-    look = {"fmt": marker, "color": colour, "markersize": 4, "label": f"ties of {size}"}
+for size, marker in zip(TIE_SIZES, cycle("os^v"), strict=False):
+    part, bars = (t[hard & (settings.tie_size == size)] for t in (-gap, 2 * gap_error))
+    look = {"fmt": marker, "markersize": 4, "label": f"ties of {size}"}
     ax.errorbar(part.efron, part.random_break, bars.random_break, bars.efron, **look)
 ax.axline((0.01, 0.01), (0.1, 0.1), color="0.5", linewidth=0.8, label="equally biased")
 ax.set(xscale="log", yscale="log", xlabel="Efron: shortfall from Full (log scale)")
@@ -546,21 +795,21 @@ store.figure(
     alt="In every hard cell the random break falls less far short of Full than Efron does.",
 )
 
-
 # %% tags=["hide-input"]
-def z_against_efron(name):
-    return (statistic(name) / statistic(name, "mcse")).random_break
-
-
-printed = tables.query("statistic == 'bias' and covariate != 'uniform' and beta >= 1")
-printed = printed.astype({"printed": float}).pivot_table("printed", bias.index.names, "method")
-store.claim([len(printed) == 64, (printed.random_break.abs() < printed.efron.abs()).sum() == 26])
-store.claim((bias.random_break.abs() < bias.efron.abs())[hard].sum() == 60)
-store.claim(gap.query("@hard").eval("efron < random_break < 0"))
-store.claim(z_against_efron("bias_minus_efron")[hard] > GATE)
-mse = z_against_efron("mse_minus_efron")
-store.claim([(mse[hard] < -GATE).sum() == 37, (mse[hard] > GATE).sum() == 3])
-store.claim([(mse[~hard] < -GATE).sum() == 0, (mse[~hard] > GATE).sum() == 7])
+with claims("the hard cells"):
+    printed = tables.query("statistic == 'bias' and covariate != 'uniform' and beta >= 1")
+    printed = printed.astype({"printed": float}).pivot_table("printed", bias.index.names, "method")
+    store.claim(len(printed) == 64)
+    store.claim((printed.random_break.abs() < printed.efron.abs()).sum() == 26)
+    store.claim((bias.random_break.abs() < bias.efron.abs())[hard].sum() == 60)
+    store.claim(gap[hard].eval("efron < random_break < 0"))
+    lead, mse = (
+        (statistic(name) / statistic(name, "mcse")).random_break
+        for name in ("bias_minus_efron", "mse_minus_efron")
+    )
+    store.claim(lead[hard] > GATE)
+    store.claim([(mse[hard] < -GATE).sum() == 37, (mse[hard] > GATE).sum() == 3])
+    store.claim([(mse[~hard] < -GATE).sum() == 0, (mse[~hard] > GATE).sum() == 7])
 
 # %% [markdown]
 # Why should a random order beat an average? Both treat all orders as equally likely, which pulls
@@ -570,18 +819,18 @@ store.claim([(mse[~hard] < -GATE).sum() == 0, (mse[~hard] > GATE).sum() == 7])
 # A random order adds noise, so we should also compare mean squared errors. By a margin of four
 # standard errors, the random break's is the smaller in 37 hard cells and the larger in 3. In the
 # other 80 cells it is never the smaller, and is the larger in 7. So Efron's remains a sound choice
-# for mild data, but it is not the best of the older methods where the choice matters most.
+# for mild data, but in most hard cells it is not the best of the older methods.
 #
 # ## What to remember
 #
 # - EM treats the order within a tie as missing. It is Efron's method, with the riskier subjects
 #   taken to have left earlier.
-# - With a strong and widely spread covariate, EM is far less biased than Breslow and Efron. Its
-#   score does not have mean zero, though, and with a mild covariate Efron's is usually less biased.
+# - With $\beta = 2$, a widely spread covariate and ties of 5, EM is less biased than Efron's
+#   method, and far less in small samples. Its score does not have mean zero, though, and with the
+#   uniform covariate Efron's is usually less biased.
 # - If ties stay small while the sample grows, the choice among these methods stops mattering.
 #   Rounding to a fixed unit is not such a case.
-# - To break ties at random, shuffle the order within each. Do not add fixed amounts to the times.
-# - When methods share their data sets, compare them by paired differences.
+# - To break ties at random, shuffle the order within each. Do not add fixed amounts to the times. -
 #
 # **What the paper leaves open.** It assumes that no tie mixes failures with censored times, and
 # says only that the method can be extended. The package keeps such a censored subject at risk
@@ -604,8 +853,9 @@ store.claim([(mse[~hard] < -GATE).sum() == 0, (mse[~hard] > GATE).sum() == 7])
 
 # %% tags=["solution"]
 # Solution
-assert weights(20)[names.index("ABC")] > 0.999
-assert weights(-20)[names.index("CBA")] > 0.999
+with claims("exercise 1"):
+    assert weights(20)[names.index("ABC")] > 0.999
+    assert weights(-20)[names.index("CBA")] > 0.999
 
 # %% [markdown]
 # **2.** At $\beta = 1$, work out the chance that A failed first, given that A, B and C all failed
@@ -634,13 +884,15 @@ check.number(
 # %% tags=["solution"]
 # Solution
 def a_first(total):
-    chances = [plain.in_order(np.exp(tied[list(p)]), total) for p in orders]
-    return sum(chances[:2]) / sum(chances)
+    chances = {p: plain.in_order(np.exp(tied[list(p)]), total) for p in orders}
+    return sum(chances[p] for p in orders if p[0] == 0) / sum(chances.values())
 
 
-chance_a_first = a_first(np.exp(survivors).sum())
-assert np.isclose(a_first(0), sum(weights(1)[:2]))
-assert 1 / 3 < a_first(100 * np.exp(survivors).sum()) < 0.34 < chance_a_first < a_first(0)
+total = np.exp(survivors).sum()
+chance_a_first_solution = a_first(total)
+with claims("exercise 2"):
+    assert np.isclose(a_first(0), sum(weights(1)[:2]))
+    assert 1 / 3 < a_first(100 * total) < 0.34 < chance_a_first_solution < a_first(0)
 
 # %% [markdown]
 # **3.** Write a tie method: the random break without its noise. Its log-likelihood is the *mean*,
@@ -667,19 +919,20 @@ check.tie_method(mean_order, "AAAAPw.swEePQ.RqSHPA.vYBYNg")
 
 # %% tags=["solution"]
 # Solution
-def mean_order(r, failed):
+def mean_order_solution(r, failed):
     chances = [plain.in_order(order, r[~failed].sum()) for order in permutations(r[failed])]
     return np.exp(np.log(chances).mean())
 
 
 x, failed = six.x.to_numpy(), six.event.to_numpy(bool)
-best = optimize.minimize_scalar(lambda b: -np.log(mean_order(np.exp(b * x), failed))).x
-assert pbrepro.fit(six, ties="efron").coef.x < best < pbrepro.fit(six, ties="em").coef.x
+best = optimize.minimize_scalar(lambda b: -np.log(mean_order_solution(np.exp(b * x), failed))).x
+with claims("exercise 3"):
+    assert pbrepro.fit(six, ties="efron").coef.x < best < pbrepro.fit(six, ties="em").coef.x
 
 # %% [markdown]
-# **4.** Simulate the case that Theorem 1 leaves out. Use `draw` with the uniform covariate,
-# $\beta = 1$ and $n = 1600$. How far does Breslow's estimate fall short of Full's, on average over
-# ten data sets, with ties of 5 and with ties of $n/4$? Compare $n = 100$.
+# **4.** Simulate the case that Theorem 1 leaves out. Use `draw` and `make_ties` with the uniform
+# covariate, $\beta = 1$ and $n = 1600$. How far does Breslow's estimate fall short of Full's, on
+# average over ten data sets, with ties of 5 and with ties of $n/4$? Compare $n = 100$.
 
 # %% tags=["answer"]
 shortfalls = [..., ...]
@@ -698,13 +951,16 @@ check.number(shortfalls, "Mt+qO+v1xj4", within=0.03)
 
 # %% tags=["solution"]
 # Solution
-def shortfall(n, tie_size):
-    rng = np.random.default_rng(0)
-    pairs = [draw(rng, "uniform", n, 1, tie_size) for _ in range(10)]
-    fits = [[pbrepro.fit(data, ties="breslow").coef.x for data in pair] for pair in pairs]
-    return np.mean([full - breslow for full, breslow in fits])
+def shortfall(n, size):
+    rng, gaps = np.random.default_rng(0), []
+    for _ in range(10):
+        data = draw(rng, "uniform", n, beta=1)
+        untied, recorded = Fitter(**data), Fitter(**make_ties(data, size))
+        gaps.append(coefficient(untied, "breslow") - coefficient(recorded, "breslow"))
+    return np.mean(gaps)
 
 
-shortfalls = [shortfall(1600, 5), shortfall(1600, 400)]
-assert shortfalls[0] < shortfall(100, 5) / 5
-assert shortfalls[1] > 0.8 * shortfall(100, 25) > 0.2
+shortfalls_solution = [shortfall(1600, 5), shortfall(1600, 400)]
+with claims("exercise 4"):
+    assert shortfalls_solution[0] < shortfall(100, 5) / 5
+    assert shortfalls_solution[1] > 0.8 * shortfall(100, 25) > 0.2
