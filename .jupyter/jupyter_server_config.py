@@ -1,5 +1,6 @@
 """JupyterLab's settings under `nox -s lab`."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -21,5 +22,6 @@ c = get_config()  # noqa: F821
 c.ServerApp.root_dir = str(ROOT)  # so that the links to docs/ work
 c.LabApp.default_url = "/lab/tree/notebooks/README.md"
 c.ContentsManager.preferred_dir = "notebooks"
+warnings.filterwarnings("ignore", "Overriding existing pre_save_hook")  # it overrides only itself
 c.ContentsManager.pre_save_hook = before_saving
 c.ContentsManager.hide_globs.extend([source.name for source in notebook_sources(ROOT)])

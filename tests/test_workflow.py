@@ -66,7 +66,7 @@ class Files(LoggingConfigurable):
         if model["type"] == "notebook":
             text = nbformat.writes(nbformat.from_dict(text)) + "\n"
         (self.root_dir / path).write_text(text, "utf-8", newline="\n")
-        return self.get(path)
+        return Files.get(self, path)
 
     def mark_trusted_cells(self, notebook, path):
         pass

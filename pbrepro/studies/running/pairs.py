@@ -20,7 +20,7 @@ def read_source(source: Path) -> NotebookNode:
     """A `.py` file as a notebook, with nothing in it that differs from run to run."""
     notebook = jupytext.read(source, config=load_jupytext_config(str(source.resolve())))
     settings = notebook.metadata.jupytext | {"formats": "ipynb,py:percent"}
-    settings = {key: settings[key] for key in settings if key.endswith(("formats", "filter"))}
+    settings.pop("text_representation", None)  # it names jupytext's version
     notebook.metadata = {"jupytext": settings, "kernelspec": KERNEL, AGREED: cells_hash(notebook)}
     for number, cell in enumerate(notebook.cells):
         cell.id, tags = f"cell-{number}", cell.metadata.get("tags", [])
