@@ -1,6 +1,7 @@
 """A Sphinx extension that makes a book of pages which are written to be read on GitHub too."""
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import frames
 import nbformat
 from docutils import nodes
 from mathml import as_mathml
+from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.util.logging import getLogger
 from sphinx.util.matching import patfilter
@@ -16,6 +18,13 @@ from sphinx.writers.html5 import HTML5Translator
 #: The manual's pages in reading order. Any that is not listed follows them.
 MANUAL = ["interface", "methods", "checking", "formulas", "files", "command-line", "other-software"]
 MANUAL += ["scorecard", "reproducing", "teaching", "performance", "numerics", "extending"]
+#: Each paper's authors, and the page that has its tables.
+PAPERS = {
+    "Cho, Hong and Du": "notebooks/02_poisson_binomial",
+    "Scheike and Sun": "notebooks/03_em_algorithm",
+    "Prentice and Kalbfleisch": "notebooks/04_discrete_variance",
+    "Nowak": "notebooks/05_pseudo_complete",
+}
 
 
 def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
@@ -26,7 +35,7 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
     manual += sorted(set(patfilter(app.env.found_docs, "docs/*")) - set(manual))
     parts = {
         "Course": ["notebooks/README", "notebooks/[0-9]*"],
-        "Lecture": ["notebooks/classroom/*"],
+        "Lectures": ["notebooks/classroom/*"],
         "Manual": [*manual, "data/*/README"],
         "API": ["docs/book/api/*"],
     }
@@ -35,34 +44,59 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n\n" + "\n".join(lines)
 
 
-def adapt_notebook(app: Sphinx, page: str, source: list[str]) -> None:
+def list_tables(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    """Give the sidebar each paper's headings of the form "Table 1", with their anchors."""
+    context["papers"] = [
+        (authors, paper, [(link.astext(), link["anchorname"]) for link in _tables(app, paper)])
+        for authors, paper in PAPERS.items()
+    ]
+
+
+def _tables(app: Sphinx, page: str) -> list[nodes.reference]:
+    links = app.env.tocs[page].findall(nodes.reference)
+    return [link for link in links if re.fullmatch(r"Table \d", link.astext())]
+
+
+def adapt_page(app: Sphinx, page: str, source: list[str]) -> None:
+    """A notebook's anchors have capitals in Jupyter, as in #Table-1, and have none here."""
+    if (path := Path(app.env.doc2path(page))).suffix == ".ipynb":
+        source[0] = nbformat.writes(adapted(path))
+    source[0] = re.sub(r"\.ipynb#[\w-]+", lambda link: link[0].lower(), source[0])
+
+
+@cache
+def adapted(path: Path) -> NotebookNode:
     """Fold the solutions, drop the checks, which need Python, and give figures their sliders."""
-    if Path(app.env.doc2path(page)).suffix != ".ipynb":
-        return
-    notebook = nbformat.reads(source[0], 4)
+    notebook = frames.read(path)
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
         if "check" in tags or {"answer", "skip"} <= set(tags):
             tags.append("remove-cell")
-        if "classroom" in page and cell is not notebook.cells[0] and cell.cell_type == "markdown":
-            cell.source = re.sub("^#", "##", cell.source)  # in a book, only the title is at the top
+        if path.parent.name == "classroom" and cell.cell_type == "markdown":
+            cell.source = cell.source if cell is notebook.cells[0] else _unslid(cell.source, tags)
         if "solution" in tags and cell.cell_type == "code":
             tags.append("hide-cell")
             cell.metadata["mystnb"] = {"code_prompt_show": "Show the solution's code"}
         for output in filter(frames.has_frames, cell.get("outputs", [])):
             output.data = {"text/html": frames.as_html(output)}
-    source[0] = nbformat.writes(notebook)
+    return notebook
+
+
+def _unslid(prose: str, tags: list[str]) -> str:
+    """A lecture's prose as part of a page. The notes are folded too, as they give answers away."""
+    if "solution" in tags or "notes" in tags:
+        summary = "Answer" if "solution" in tags else "Speaker's notes"
+        prose = re.sub(r"^#+ (.*)", r"**\1**", prose)
+        return f"<details><summary>{summary}</summary>\n\n{prose}\n\n</details>"
+    return re.sub("^#", "##", prose)  # in a book, only the title is at the top
 
 
 def describe_figures(app: Sphinx, doctree: nodes.document) -> None:
     """Give a notebook's figures the alt text of their outputs, and let a click enlarge any."""
     images = list(doctree.findall(nodes.image))
     if (source := Path(doctree["source"])).suffix == ".ipynb":
-        outputs = [
-            out for cell in nbformat.read(source, 4).cells for out in cell.get("outputs", [])
-        ]
+        outputs = [out for cell in adapted(source).cells for out in cell.get("outputs", [])]
         figures = [out for out in outputs if "image/png" in out.get("data", {})]
-        figures = [out for out in figures if not frames.has_frames(out)]
         drawn = [image for image in images if image.parent.get("mime_type") == "image/png"]
         for image, figure in zip(drawn, figures, strict=True):
             image["alt"] = figure.metadata.get("image/png", {}).get("alt", "")
@@ -104,7 +138,8 @@ def write_mathml(translator: HTML5Translator, node: nodes.Element) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
-    app.connect("source-read", adapt_notebook)
+    app.connect("source-read", adapt_page)
+    app.connect("html-page-context", list_tables)
     app.connect("doctree-read", describe_figures)
     app.connect("autodoc-process-docstring", escape_docstring, priority=400)  # before napoleon
     app.connect("autodoc-process-signature", hide_private_arguments)

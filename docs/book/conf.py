@@ -3,15 +3,18 @@
 import sys
 from pathlib import Path
 
+from pbrepro.studies import course
+
+ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(Path(__file__).parent))
 
 project = html_title = "pbrepro"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "adapt"]
 
 root_doc = "README"
-include_patterns = ["README.md", "notebooks/README.md", "notebooks/[0-9]*.ipynb"]
-include_patterns += ["notebooks/classroom/*.ipynb"]
-include_patterns += ["docs/*.md", "docs/book/api/*.rst", "data/*/README.md"]
+_pages = [source.with_suffix(".ipynb") for source in course.notebook_sources(ROOT)]
+_pages += course.files(ROOT, "*.md")
+include_patterns = [*(page.relative_to(ROOT).as_posix() for page in _pages), "docs/book/api/*.rst"]
 exclude_patterns = [".*", "build"]
 
 nb_execution_mode = "off"
@@ -29,5 +32,8 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_static_path, html_css_files = ["static"], ["book.css"]
 html_js_files = ["frames.js"]
+templates_path = ["templates"]
+_sidebar = ["brand", "search", "scroll-start", "papers", "navigation", "scroll-end"]
+html_sidebars = {"**": [f"sidebar/{part}.html" for part in _sidebar]}
 html_math_renderer = "mathml"
 html_copy_source = html_show_copyright = html_show_sphinx = False

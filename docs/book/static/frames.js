@@ -1,7 +1,5 @@
 // Show the stored frame that a figure's sliders point to. frames.py writes the HTML.
-document.addEventListener("input", ({ target }) => {
-  const figure = target.closest(".frames");
-  if (!figure) return;
+function showFrame(figure) {
   let frame = 0;
   for (const slider of figure.querySelectorAll("input")) {
     const marks = JSON.parse(slider.dataset.marks);
@@ -10,4 +8,14 @@ document.addEventListener("input", ({ target }) => {
   }
   const frames = JSON.parse(figure.querySelector("script").textContent);
   figure.querySelector("img").src = `data:image/png;base64,${frames[frame]}`;
+}
+
+document.addEventListener("input", ({ target }) => {
+  if (target.matches(".frames input")) showFrame(target.closest(".frames"));
+});
+
+// In the book a click opens the frame at full size. Browsers will not follow a link to `data:`.
+document.addEventListener("click", async ({ target }) => {
+  if (!target.matches("article .frames img")) return;
+  location.assign(URL.createObjectURL(await (await fetch(target.src)).blob()));
 });
