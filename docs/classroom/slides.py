@@ -7,13 +7,13 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-import nbformat
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat import NotebookNode
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
+from students import students_copy
 
 HERE = Path(__file__).parent
 BOOK = HERE.parent / "book"
@@ -29,17 +29,19 @@ DECKS = {"lecture.ipynb": "slides.html", "papers.ipynb": "papers.html"}
 def decks(root: Path) -> dict[str, str]:
     """Each lecture's slides, under the name of their file."""
     folder = root / "notebooks" / "classroom"
-    found = {name: file for name, file in DECKS.items() if (folder / name).exists()}
-    return {file: as_slides(nbformat.read(folder / name, 4)) for name, file in found.items()}
+    return {file: as_slides(frames.read(folder / name)) for name, file in DECKS.items()}
 
 
 def as_slides(lecture: NotebookNode) -> str:
     """Each heading begins a slide."""
     slides: list[str] = []
+    blanks = {cell.id: cell for cell in students_copy(lecture).cells}
     for cell in lecture.cells:
         tags, prose = set(cell.metadata.get("tags", [])), cell.cell_type == "markdown"
         if tags & {"skip", "check"} or ("notes" in tags and not prose):
             continue
+        if "answer" in tags:  # whatever the teacher has typed in it
+            cell = blanks[cell.id]
         html = MARKDOWN.render(cell.source) if prose else _code(cell, "hide-input" in tags)
         if prose and cell.source.startswith("#"):
             slides.append(html)
@@ -57,6 +59,7 @@ def as_slides(lecture: NotebookNode) -> str:
         "reveal_js": reveal / "dist" / "reveal.js",
         "notes_js": reveal / "plugin" / "notes" / "notes.js",
         "frames_js": BOOK / "static" / "frames.js",
+        "slides_js": HERE / "slides.js",
     }
     return Template((HERE / "slides.html").read_text("utf-8")).substitute(
         {name: path.read_text("utf-8") for name, path in parts.items()},
@@ -67,7 +70,7 @@ def as_slides(lecture: NotebookNode) -> str:
 
 
 def _code(cell: NotebookNode, folded: bool) -> str:
-    source = cell.source.removeprefix("# Solution\n")
+    source = cell.source.removeprefix("# Solution\n").replace("_solution", "")
     shown = "" if folded else highlight(source, PythonLexer(), HtmlFormatter())
     return shown + "".join(map(_output, cell.outputs))
 
