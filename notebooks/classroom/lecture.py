@@ -42,6 +42,7 @@ import pandas as pd
 import pbrepro
 from pbrepro import plain
 from pbrepro.studies import check, controls, show
+from pbrepro.studies.prose import claims
 
 show.theme()
 sizes = ["font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize"]
@@ -152,7 +153,7 @@ def draw_rounding(width):
 
 controls.figure(
     draw_rounding,
-    controls.Slider("Days in an interval", [1, 7, 14, 30, 60, 90, 180]),
+    controls.Slider("Days in an interval", [1, 7, 14, 30, 60, 90, 180], start=90),
     alt="""The trial's deaths at each recorded time, and four methods' estimates. They agree on
     daily times, and part as the intervals widen.""",
 )
@@ -168,14 +169,18 @@ controls.figure(
 
 # %% tags=["notes", "hide-input"]
 # What the slides say about the trial
-drift = {
-    width: pd.Series({ties: fit.coef.x - by_day.coef.x for ties, fit in fits.items()}) / by_day.se.x
-    for width, fits in [(90, rounded_fits(90)), (180, rounded_fits(180))]
-}
-assert by_day.coef.x < 0
-assert drift[90].breslow > drift[90].efron > 0.5 > drift[90][["marginal", "cloglog"]].abs().max()
-assert (drift[180] > drift[90]).all()
-assert by_day.residuals("schoenfeld").reset_index().corr(method="spearman").time.x > 0
+with claims("the trial"):
+    drift = {
+        width: pd.Series({ties: fit.coef.x - by_day.coef.x for ties, fit in fits.items()})
+        / by_day.se.x
+        for width, fits in [(90, rounded_fits(90)), (180, rounded_fits(180))]
+    }
+    assert by_day.coef.x < 0
+    assert (
+        drift[90].breslow > drift[90].efron > 0.5 > drift[90][["marginal", "cloglog"]].abs().max()
+    )
+    assert (drift[180] > drift[90]).all()
+    assert by_day.residuals("schoenfeld").reset_index().corr(method="spearman").time.x > 0
 
 # %% [markdown]
 # # 2. Four methods by hand
@@ -227,7 +232,7 @@ check.number(either_order, "6HmePQ", mistakes=slips)
 
 # %% tags=["solution", "skip"]
 # Solution
-either_order = 2 / 8 * 1 / 6 + 1 / 8 * 2 / 7
+either_order_solution = 2 / 8 * 1 / 6 + 1 / 8 * 2 / 7
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 13-17.** Give them two minutes on paper. The usual mistake is to double the first
@@ -257,7 +262,7 @@ check.number(breslow_factor, "AAAAPQ", mistakes={2 / 25: "A and B belong to the 
 
 # %% tags=["solution", "skip"]
 # Solution
-breslow_factor = 2 * 1 / (8 * 8)
+breslow_factor_solution = 2 * 1 / (8 * 8)
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 17-19.** The second 8 is too large whoever was first. The excess is greatest when
@@ -284,7 +289,7 @@ check.number(efron_factor, "2YkdPQ", mistakes={2 / 40: "Remove only half of thei
 
 # %% tags=["solution", "skip"]
 # Solution
-efron_factor = 2 * 1 / (8 * (8 - 3 / 2))
+efron_factor_solution = 2 * 1 / (8 * (8 - 3 / 2))
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 19-22.** Someone will object that 1/26 is only half of 13/168. It stands for one
@@ -315,7 +320,7 @@ check.number(just_these_two, "BkbBPA", mistakes=slips)
 
 # %% tags=["solution", "skip"]
 # Solution
-just_these_two = (1 - 0.8**2) * (1 - 0.8) * 0.8**5
+just_these_two_solution = (1 - 0.8**2) * (1 - 0.8) * 0.8**5
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 22-26.** The usual mistakes are to forget the survivors, and to double B's chance of
@@ -393,7 +398,7 @@ check.tie_method(efron, "efron")
 
 # %% tags=["solution"]
 # Solution
-def efron(r, failed):
+def efron_solution(r, failed):
     d = failed.sum()
     gone = np.arange(d) / d * r[failed].sum()
     return r[failed].prod() / (r.sum() - gone).prod()
@@ -433,15 +438,16 @@ show.picture(figure, "Four broad likelihood curves for the six subjects, each wi
 
 # %% tags=["notes", "hide-input"]
 # The answers by hand are the package's, and Breslow's estimate is the smallest
-r, failed = month_1.r(np.log(2)), month_1.failed
-assert np.isclose(either_order, plain.marginal(r, failed))
-assert np.allclose([breslow_factor, breslow(r, failed)], plain.breslow(r, failed))
-assert np.isclose(efron_factor, plain.efron(r, failed))
-assert np.isclose(just_these_two, plain.grouped(r, failed, -np.log(0.8)))
-assert round(just_these_two, 4) == 0.0236
-assert -np.log(0.8) < plain.grouped_hazard(r, failed)
-assert min(tops, key=tops.get) == "breslow"
-assert np.ptp(np.log(list(tops.values()))) < plain.fit(six, "efron").se.item() / 2
+with claims("the six subjects"):
+    r, failed = month_1.r(np.log(2)), month_1.failed
+    assert np.isclose(either_order_solution, plain.marginal(r, failed))
+    assert np.allclose([breslow_factor_solution, breslow(r, failed)], plain.breslow(r, failed))
+    assert np.isclose(efron_factor_solution, plain.efron(r, failed))
+    assert np.isclose(just_these_two_solution, plain.grouped(r, failed, -np.log(0.8)))
+    assert round(just_these_two_solution, 4) == 0.0236
+    assert -np.log(0.8) < plain.grouped_hazard(r, failed)
+    assert min(tops, key=tops.get) == "breslow"
+    assert np.ptp(np.log(list(tops.values()))) < plain.fit(six, "efron").se.item() / 2
 
 # %% [markdown]
 # ## "Exact" means different things
@@ -475,24 +481,27 @@ assert np.ptp(np.log(list(tops.values()))) < plain.fit(six, "efron").se.item() /
 # > or misses, and with real data we never learn which.
 
 # %% [markdown]
-# ## A made-up study, with β = 1
+# ## A made-up study, whose β we know
 #
 # It lasts a year. A failure is recorded at the next visit.
 
 
 # %%
+BETA = 1
+
+
 def study(seed, subjects, visits):
     rng = np.random.default_rng(seed)
     x = rng.normal(size=subjects)
-    fails = rng.exponential(1 / np.exp(x))
+    fails = rng.exponential(1 / np.exp(BETA * x))
     time = np.ceil(np.minimum(fails, 1) * visits)
     event = fails <= 1
     return pd.DataFrame({"time": time, "event": event, "x": x})
 
 
 # %% [markdown] tags=["notes"]
-# > **Minutes 42-44.** The hazard is $e^x$, so the Cox model is exactly true. Whoever is left after
-# > a year is censored. Nobody leaves earlier, which will matter in part 4.
+# > **Minutes 42-44.** The hazard is $e^{x \beta}$, so the Cox model is exactly true. Whoever is
+# > left after a year is censored. Nobody leaves earlier, which will matter in part 4.
 
 # %% [markdown]
 # ## Predict: do more subjects help?
@@ -519,7 +528,7 @@ def study(seed, subjects, visits):
 # %%
 def covers(seed, subjects, visits, ties):
     fit = pbrepro.fit(study(seed, subjects, visits), ties=ties)
-    return abs(fit.coef.x - 1) < 1.96 * fit.se.x
+    return abs(fit.coef.x - BETA) < 1.96 * fit.se.x
 
 
 # %% [markdown]
@@ -534,7 +543,7 @@ check.number(coverage, "ZmYmPw", within=0.15)  # 100 studies leave room for chan
 
 # %% tags=["solution", "skip"]
 # Solution
-coverage = np.mean([covers(seed, 200, 2, "efron") for seed in range(100)])
+coverage_solution = np.mean([covers(seed, 200, 2, "efron") for seed in range(100)])
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 46-54.** Collect the pairs' results on the board, in a table of subjects by visits.
@@ -577,12 +586,12 @@ def repeated(subjects, visits):
 
 def draw_coverage(subjects, visits):
     setting = f"{subjects:,} subjects, {visits} visits"
-    return draw_intervals(repeated(subjects, visits), 1, (0, 2), setting)
+    return draw_intervals(repeated(subjects, visits), BETA, (BETA - 1, BETA + 1), setting)
 
 
 controls.figure(
     draw_coverage,
-    controls.Slider("Subjects", [50, 200, 800, 3200]),
+    controls.Slider("Subjects", [50, 200, 800, 3200], start=3200),
     controls.Slider("Visits", [2, 4, 12, 52]),
     alt="""Fifty studies' intervals by Efron's and the marginal method, around a line at the true
     value. Those that miss are marked, and counted in each panel's title.""",
@@ -612,9 +621,12 @@ controls.figure(
 
 # %% tags=["notes", "hide-input"]
 # What the slides say about coverage
-small, large, fine = (covering(repeated(*each), 1) for each in [(50, 2), (3200, 2), (3200, 52)])
-assert large["Efron"].sum() <= 5
-assert min(each.sum() for each in [small["Efron"], large["Marginal"], fine["Efron"]]) >= 44
+with claims("the coverage"):
+    small, large, fine = (
+        covering(repeated(*each), BETA) for each in [(50, 2), (3200, 2), (3200, 52)]
+    )
+    assert large["Efron"].sum() <= 5
+    assert min(each.sum() for each in [small["Efron"], large["Marginal"], fine["Efron"]]) >= 44
 
 # %% [markdown]
 # # 4. People who leave
@@ -662,7 +674,7 @@ check.number(recorded, "AABwQQ", mistakes=slips)
 
 # %% tags=["solution", "skip"]
 # Solution
-recorded = 10 + 10 / 2
+recorded_solution = 10 + 10 / 2
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 63-67.** The usual mistake is to call this informative censoring. Those who left were
@@ -702,7 +714,7 @@ def draw_leaving(leaving):
 
 controls.figure(
     draw_leaving,
-    controls.Slider("Rate at which the treated leave", [0.1, 0.2, 0.4, 0.6, 0.8, 1]),
+    controls.Slider("Rate at which the treated leave", [0.1, 0.2, 0.4, 0.6, 0.8, 1], start=1),
     alt="""Fifty trials' intervals by Efron's and the marginal method, around a line at no effect.
     Both panels change alike as the treated leave faster.""",
 )
@@ -750,13 +762,13 @@ def draw_remedy(when):
 
 controls.figure(
     draw_remedy,
-    controls.Slider("People leave", [DURING, AT_END]),
+    controls.Slider("People leave", [DURING, AT_END], start=AT_END),
     alt="""Fifty trials' intervals by the marginal and by the dropout fit, around a line at no
     effect. Which of them misses depends on when people leave.""",
 )
 
 # %% [markdown] tags=["solution"]
-# Each fails where the other is right. **Ask how the times were recorded.**
+# If people leave only at a year's end, **the dropout fit fails instead**.
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 75-80.** The treated leave at 0.8 a year. If they leave just after a yearly visit,
@@ -766,29 +778,35 @@ controls.figure(
 
 # %% tags=["notes", "hide-input"]
 # What the slides say about leaving
-assert all(hit.sum() >= 44 for hit in covering(trials(USUAL, 0.1), 0).values())
-assert all(np.mean(coef + margin < 0) > 0.8 for coef, margin in trials(USUAL, 1).values())
-during, at_end = trials(BOTH, 0.8), trials(BOTH, 0.8, AT_END)
-assert covering(during, 0)["Dropout fit"].sum() >= 44 > 25 > covering(during, 0)["Marginal"].sum()
-assert covering(at_end, 0)["Marginal"].sum() >= 44 > 25 > covering(at_end, 0)["Dropout fit"].sum()
-assert at_end["Dropout fit"][0].mean() > 0
+with claims("people who leave"):
+    assert all(hit.sum() >= 44 for hit in covering(trials(USUAL, 0.1), 0).values())
+    assert all(np.mean(coef + margin < 0) > 0.8 for coef, margin in trials(USUAL, 1).values())
+    during, at_end = trials(BOTH, 0.8), trials(BOTH, 0.8, AT_END)
+    assert (
+        covering(during, 0)["Dropout fit"].sum() >= 44 > 25 > covering(during, 0)["Marginal"].sum()
+    )
+    assert (
+        covering(at_end, 0)["Marginal"].sum() >= 44 > 25 > covering(at_end, 0)["Dropout fit"].sum()
+    )
+    assert at_end["Dropout fit"][0].mean() > 0
 
 # %% [markdown]
 # # 5. What to use
 #
 # **Predict:** which method suits each study?
 #
-# 1. Deaths are dated to the day, over ten years.
+# 1. A registry gives whole years to death or to last contact.
 # 2. Seedlings are all inspected each week, and none is lost.
-# 3. A registry gives whole years to death or to last contact.
-# 4. Scans find tumours, and each patient has their own dates.
+# 3. Scans find tumours, and each patient has their own dates.
+# 4. A hundred deaths are dated to the day, over ten years.
 
 # %% [markdown] tags=["answer", "skip"]
 # *Your predictions:*
 
 # %% [markdown] tags=["notes"]
-# > **Minutes 80-84.** Two minutes in pairs, and then vote. The four studies are the first four
-# > rows of the next slide, in order. The last is a trap, since no method of today's class fits it.
+# > **Minutes 80-84.** Two minutes in pairs, and then vote. The first three studies are the first
+# > three rows of the next slide. The third is a trap, since no method of today's class fits it.
+# > The last has hardly any ties, so the methods agree, and Efron's will do.
 
 # %% [markdown]
 # ## From the record to the call
@@ -810,10 +828,12 @@ show.Guide()
 #
 # 1. Heavy ties pull Breslow's and Efron's estimates toward zero.
 # 2. More subjects make a biased interval miss more often.
-# 3. Ask whether people could leave between the recorded times.
+# 3. If times are rounded, record every event and last contact by the interval that it fell in, and
+#    use the dropout fit, unless follow-up could end only at an interval's end (then use the
+#    marginal).
 #
 # For your own data, start with `pbrepro.compare(data)`.
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 88-90.** For homework, set the exercises of the course's notebook 1 or 6. Notebook 9
-# > takes the students' own files.
+# > takes the students' own files. The second lecture goes through the four papers.

@@ -1,0 +1,197 @@
+"""What the lectures quote, their timetables, and the slides and book pages made of them."""
+
+import re
+from dataclasses import asdict
+from itertools import pairwise
+
+import jupytext
+import nbformat
+import pytest
+from common import ROOT, run_cells
+
+from pbrepro import advice, simulate
+from pbrepro.studies.running import execute
+from pbrepro.studies.scoring import scorecard
+from pbrepro.studies.store import Store
+
+FOLDER = ROOT / "notebooks" / "classroom"
+each_lecture = pytest.mark.parametrize("name", ["lecture", "papers"])
+
+#: For each paper's design, its file, and the keys there of each entry that the lecture prints.
+ENTRIES = {
+    simulate.Cho: (
+        "cho2025_table1",
+        {m: {"method": m.lower(), "statistic": "coverage"} for m in ["Breslow", "Efron", "PB"]},
+    ),
+    simulate.Scheike: (
+        "scheike2007_tables",
+        {
+            m: {"method": m.lower().replace(" ", "_"), "statistic": "bias", "table": 3}
+            for m in ["Efron", "EM", "Random break"]
+        },
+    ),
+    simulate.Prentice: (
+        "prentice2003_table1",
+        {
+            "Usual variance": {"statistic": "v1"},
+            "Corrected variance": {"statistic": "v3"},
+            "Usual coverage": {"statistic": "coverage1"},
+            "Corrected coverage": {"statistic": "coverage3"},
+        },
+    ),
+    simulate.Nowak: (
+        "nowak_table1",
+        {f"x{k}": {"component": k, "statistic": "ratio"} for k in (1, 2, 3)},
+    ),
+}
+
+
+def prose(name):
+    cells = jupytext.read(FOLDER / f"{name}.py").cells
+    text = " ".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    return " ".join(text.replace("\n>", " ").split())
+
+
+def published(file, **keys):
+    table = Store().published(file)
+    for key in keys.keys() & set(table):
+        table = table[table[key] == keys[key]]
+    return table.value
+
+
+@pytest.fixture
+def tools(monkeypatch):
+    for folder in "book", "classroom":
+        monkeypatch.syspath_prepend(ROOT / "docs" / folder)
+
+
+def test_the_printed_entries_are_the_papers():
+    printed = run_cells(jupytext.read(FOLDER / "papers.py"), "printed").PRINTED
+    assert list(map(type, printed)) == list(ENTRIES)
+    for design, (runs, entries) in printed.items():
+        file, keys = ENTRIES[type(design)]
+        assert runs == scorecard.PRINTED[file].replicates
+        assert entries.keys() == keys.keys()
+        for label, entry in entries.items():
+            (value,) = published(file, **asdict(design), **keys[label])
+            assert entry == (f"{float(value) / 100:.3f}" if "coverage" in label else value)
+
+
+@pytest.mark.parametrize(
+    ("file", "words"),
+    [
+        ("cho2025_table1", "we reproduce all {reproduced} numbers of Table 1. With"),
+        ("scheike2007_tables", "we reproduce {reproduced:,} of {all:,} numbers"),
+        ("scheike2007_tables", "{explained} are explained and {unexplained} unexplained"),
+        ("prentice2003_table1", "we reproduce all {reproduced} numbers of Table 1. The"),
+        ("prentice2003_table3", "{reproduced} are reproduced and {explained} explained"),
+        ("nowak_table1", "{reproduced} numbers are reproduced, {explained} explained and"),
+        ("nowak_table1", "{explained} explained and {unexplained} unexplained"),
+    ],
+)
+def test_the_quoted_counts_are_the_scorecards(file, words):
+    verdicts = scorecard.verdicts(Store(), file).verdict
+    assert words.format(all=len(verdicts), **verdicts.value_counts()) in prose("papers")
+    assert " all " not in words or set(verdicts) == {"reproduced"}
+
+
+def test_what_the_notes_say_of_other_entries():
+    text, cho = prose("papers"), {"beta": 1.5, "sigma_x": 2, "statistic": "coverage"}
+    assert published("cho2025_table1", **cho, tau=0.01, n=100).astype(float).min() > 0.9
+    falling = published("cho2025_table1", **cho, tau=0.1, method="pb").astype(float)
+    assert (falling.diff().iloc[1:] < 0).tolist() == [True, True]
+
+    cell = {"n": 100, "hazard": 0.2, "beta": 0.693, "covariate": "binary"}
+    (variance,) = published("prentice2003_table1", **cell, statistic="variance")
+    assert f"real variance is printed as {variance}" in text
+
+    table = scorecard.verdicts(Store(), "scheike2007_tables")
+    misses = table.query("verdict != 'reproduced'")
+    shuffles = sum(misses.method == "random_break")
+    assert f"{shuffles} of the {len(misses)} misses. The other {len(misses) - shuffles}" in text
+    strong = table.query("statistic == 'bias' and beta == 2 and covariate != 'uniform'")
+    bias = strong.pivot_table("value", ["table", "covariate", "n"], "method").abs()
+    assert (bias.random_break < bias.efron).all()
+    worst = bias.nlargest(8, "efron")
+    assert (worst.em < worst.efron / 3).all()
+
+
+@each_lecture
+def test_the_notes_and_the_manual_keep_to_the_timetable(name):
+    text, manual = prose(name), (ROOT / "docs" / "teaching.md").read_text("utf-8")
+    spans = [tuple(map(int, span)) for span in re.findall(r"Minutes (\d+)-(\d+)\.", text)]
+    assert [start for start, _ in spans] + [90] == [0] + [end for _, end in spans]
+    limits = [0]
+    for minutes in re.findall(r"\| (\d+) \|", text.partition("**Minute 0.**")[0]):
+        limits.append(limits[-1] + int(minutes))
+    assert limits[-1] == 90
+    for start, end in pairwise(limits):
+        assert start in dict(spans)
+        assert f"| {start}-{end} |" in manual
+
+
+@each_lecture
+def test_the_slides_need_no_network(name, tools):
+    import slides
+
+    page = slides.as_slides(nbformat.read(FOLDER / f"{name}.ipynb", 4))
+    assert '<input type="range"' in page
+    assert not re.search(r'(src|href)="(?!data:)', page.partition("<script>")[0])
+    assert "_solution" not in page
+
+
+@pytest.mark.parametrize("trace", ["no frames", "a cell run again", "an error"])
+def test_a_saved_lecture_is_run_again_for_its_slides(trace, tools, tmp_path, monkeypatch):
+    import frames
+
+    built, saved = (nbformat.read(FOLDER / "lecture.ipynb", 4) for _ in range(2))
+    monkeypatch.setattr(execute, "executed", {tmp_path / "lecture.py": built}.__getitem__)
+    assert frames.read(FOLDER / "lecture.ipynb") == built
+    cell = next(cell for cell in saved.cells if "controls.figure(" in cell.source)
+    if trace == "no frames":
+        del cell.outputs[0].metadata["controls"]
+    elif trace == "a cell run again":
+        cell.execution_count = 99
+    else:
+        cell.outputs.append(nbformat.v4.new_output("error", ename="E", evalue="", traceback=[]))
+    nbformat.write(saved, tmp_path / "lecture.ipynb")
+    assert frames.read(tmp_path / "lecture.ipynb") is built
+
+
+def test_a_typed_answer_does_not_reach_the_slides(tools):
+    import slides
+
+    lecture = nbformat.read(FOLDER / "lecture.ipynb", 4)
+    before = slides.as_slides(lecture)
+    cell = next(cell for cell in lecture.cells if cell.source.startswith("def efron("))
+    cell.source = cell.source.replace("...", "12345")
+    assert "12345</span>" not in slides.as_slides(lecture)
+    assert slides.as_slides(lecture).count("<section>") == before.count("<section>")
+
+
+@each_lecture
+def test_the_book_folds_a_lectures_answers(name, tools):
+    import adapt
+
+    cells = adapt.adapted(FOLDER / f"{name}.ipynb").cells
+    answers = [cell for cell in cells if "solution" in cell.metadata.get("tags", [])]
+    assert len(answers) > 10
+    for cell in answers:
+        assert cell.source.startswith("<details>") or "hide-cell" in cell.metadata.tags
+
+
+def test_the_books_contents_find_every_printed_table(tools):
+    import adapt
+
+    for paper, page in adapt.PAPERS.items():
+        tables = set()
+        for file, source in scorecard.PRINTED.items():
+            if source.paper == paper:
+                tables |= {source.table} if source.table else set(Store().published(file).table)
+        headings = re.findall(r"(?m)^# ## Table (\d)$", (ROOT / f"{page}.py").read_text("utf-8"))
+        assert set(map(int, headings)) >= tables != set()
+
+
+@each_lecture
+def test_a_lecture_gives_the_packages_rule(name):
+    assert advice.RULE in prose(name).replace("**", "")
