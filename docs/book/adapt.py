@@ -61,19 +61,19 @@ def adapt_page(app: Sphinx, page: str, source: list[str]) -> None:
     """A notebook's anchors have capitals in Jupyter, as in #Table-1, and have none here."""
     if (path := Path(app.env.doc2path(page))).suffix == ".ipynb":
         source[0] = nbformat.writes(adapted(path))
-    source[0] = re.sub(r"\.ipynb#[\w-]+", lambda link: link[0].lower(), source[0])
+    source[0] = re.sub(r"(\.ipynb|\]\()#[\w-]+", lambda link: link[0].lower(), source[0])
 
 
 @cache
 def adapted(path: Path) -> NotebookNode:
     """Fold the solutions, drop the checks, which need Python, and give figures their sliders."""
     notebook = frames.read(path)
+    if path.parent.name == "classroom":
+        _unslide([cell for cell in notebook.cells[1:] if cell.cell_type == "markdown"])
     for cell in notebook.cells:
         tags = cell.metadata.get("tags", [])
         if "check" in tags or {"answer", "skip"} <= set(tags):
             tags.append("remove-cell")
-        if path.parent.name == "classroom" and cell.cell_type == "markdown":
-            cell.source = cell.source if cell is notebook.cells[0] else _unslid(cell.source, tags)
         if "solution" in tags and cell.cell_type == "code":
             tags.append("hide-cell")
             cell.metadata["mystnb"] = {"code_prompt_show": "Show the solution's code"}
@@ -82,13 +82,18 @@ def adapted(path: Path) -> NotebookNode:
     return notebook
 
 
-def _unslid(prose: str, tags: list[str]) -> str:
-    """A lecture's prose as part of a page. The notes are folded too, as they give answers away."""
-    if "solution" in tags or "notes" in tags:
-        summary = "Answer" if "solution" in tags else "Speaker's notes"
-        prose = re.sub(r"^#+ (.*)", r"**\1**", prose)
-        return f"<details><summary>{summary}</summary>\n\n{prose}\n\n</details>"
-    return re.sub("^#", "##", prose)  # in a book, only the title is at the top
+def _unslide(prose: list[NotebookNode]) -> None:
+    """Make a page of what follows a lecture's title. The notes are folded, as they give answers."""
+    in_a_part = False
+    for cell in prose:
+        tags = cell.metadata.get("tags", [])
+        in_a_part |= cell.source.startswith("# ")
+        if "solution" in tags or "notes" in tags:
+            summary = "Answer" if "solution" in tags else "Speaker's notes"
+            text = re.sub(r"^#+ (.*)", r"**\1**", cell.source)
+            cell.source = f"<details><summary>{summary}</summary>\n\n{text}\n\n</details>"
+        elif in_a_part:  # in a book, only the title is at the top level
+            cell.source = re.sub("^#", "##", cell.source)
 
 
 def describe_figures(app: Sphinx, doctree: nodes.document) -> None:
