@@ -37,7 +37,7 @@ def run(command: str, file: str, format: str, **options: Any) -> int:
     else:
         text = export.as_text(report := result._report(), checks)
         if _one_screen():
-            said = " ".join(part for part in report if isinstance(part, str))
+            said = {part for part in report if isinstance(part, str)}
             remarks = [line for line in remarks if line.removeprefix("warning: ") not in said]
     for remark in dict.fromkeys(remarks):
         print(f"pbrepro: {export.as_options(remark)}", file=sys.stderr)

@@ -29,7 +29,6 @@ from pbrepro.time_models.dropouts import Dropouts
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_PANELS = 90
 PATIENCE = 20  # seconds, beyond which a method runs only if it is asked for by name
 IF_RIGHT = "Settle that first. What follows holds only if the table was read as you meant."
 ESTIMATES = "Standard errors are in brackets."
@@ -105,7 +104,10 @@ class Comparison(Shown):
 
     @property
     def ties(self) -> pd.Series:
-        """How heavy the ties are. The sum of squared hazards needs a PB fit."""
+        """How heavy the ties are. `distinct_times` counts a time once for each stratum.
+
+        The sum of squared hazards needs a PB fit.
+        """
         return pd.Series(self._ties, name="ties")
 
     @property
@@ -131,7 +133,7 @@ class Comparison(Shown):
 
     def plot(self, terms: Sequence[str] | None = None) -> "Figure":
         """A forest plot of the estimates and their 95% intervals, for these terms or for all."""
-        from pbrepro.display.forest import forest
+        from pbrepro.display.forest import MAX_PANELS, forest
 
         if not self._fits:
             raise InputError("No method gave an estimate, so there is nothing to plot.")
@@ -186,25 +188,47 @@ def compare(
         variance_stated=variance is not MODEL,
     )
     check_options(roles, variance, firth)
-    kind = model_for(roles)
+    kind, patient = model_for(roles), ties is not None
     if kind.has_risk_sets:
         methods = _labelled(list(METHODS) if ties is None else ties)
         model = kind.read(data, roles, set_aside=True)
         sample = model.sample.with_dropouts(False)
         plans = {label: (Model(sample), method) for label, method in methods.items()}
-    else:
+        fits, skipped = _fit_each(plans, variance, firth, patient)
+        leaving = _allow_for_dropouts(model, variance, fits.get(Cloglog.name))
+        tied, matched = sample.risk.failures.max() > 1, bool(_in_sets(sample).all())
+        advice = advise(fits, tied, leaving, matched)
+    else:  # there are no ties to handle, so set the fit beside two ways of dating the events
         for method in _labelled(kind.default_ties if ties is None else ties).values():
             kind.check(method, roles, variance, firth)
         model = kind.read(data, roles)
         sample, middle = _dated(model.sample, 1.0), _dated(model.sample, 0.5)
         plans = {"between": (model, Cloglog())}
         plans |= {"right ends": (Model(sample), Efron()), "midpoints": (Model(middle), Efron())}
-    marked = model.sample
-    slips = [note.text for note in of_kind(marked.notes, PbreproWarning)]
+        fits, skipped = _fit_each(plans, variance, firth, patient)
+        leaving, advice = None, advise_on_visits(fits, roles.between)
+    notes = model.sample.notes
+    slips = [note.text for note in of_kind(notes, PbreproWarning)]
+    return Comparison(
+        advice="\n".join([*slips, IF_RIGHT, *advice.lines] if slips else advice.lines),
+        dropout=leaving.fit if leaving else None,
+        _fits=fits,
+        _advised=advice.methods,
+        _skipped=skipped,
+        _ties=_heaviness(sample, fits.get(PoissonBinomial.name)),
+        _notes=tuple(str(note) for note in notes if note.kind is not PbreproWarning),
+        _dropout_stated=model.knows_dropouts or bool(model.sample.set_aside),
+    )
+
+
+def _fit_each(
+    plans: dict[str, tuple[Model, Method]], variance: str, firth: bool, patient: bool
+) -> tuple[dict[str, Fit], dict[str, str]]:
+    """The fits that converge, and why each of the others gave no estimate."""
     fits, skipped, runaways = {}, {}, []
     for label, plan in plans.items():
         try:
-            fit = _attempt(*plan, variance, firth, patient=ties is not None)
+            fit = _attempt(*plan, variance, firth, patient)
         except InputError as error:
             skipped[label] = str(error)
             continue
@@ -215,24 +239,8 @@ def compare(
             runaways.append(label)
     if runaways:
         message = f"{', '.join(runaways)}: {skipped[runaways[-1]]}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
-
-    if kind.has_risk_sets:
-        dropouts = _allow_for_dropouts(model, variance, fits.get(Cloglog.name))
-        tied, matched = sample.risk.failures.max() > 1, bool(_in_sets(sample).all())
-        advice = advise(fits, tied, dropouts, matched)
-    else:
-        dropouts, advice = None, advise_on_visits(fits, roles.between)
-    return Comparison(
-        advice="\n".join([*slips, IF_RIGHT, *advice.lines] if slips else advice.lines),
-        dropout=dropouts.fit if dropouts else None,
-        _fits=fits,
-        _advised=advice.methods,
-        _skipped=skipped,
-        _ties=_heaviness(sample, fits.get(PoissonBinomial.name)),
-        _notes=tuple(str(note) for note in marked.notes if note.kind is not PbreproWarning),
-        _dropout_stated=model.knows_dropouts or bool(marked.set_aside),
-    )
+        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return fits, skipped
 
 
 def _attempt(model: Model, method: Method, variance: str, firth: bool, patient: bool) -> Fit:

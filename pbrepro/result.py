@@ -83,11 +83,10 @@ class Fit(Shown):
         self.__dict__["_solution"] = Solution(model, risk, method, *facts)
         return self
 
-    def _checked(self) -> Solution:
-        """The solution, with a warning if its variances rest on a guess about the weights."""
-        if doubt := whole_weights(self._solution.sample):
+    def _check_weights(self) -> None:
+        """Warn if the variances rest on a guess about the weights."""
+        if self._roles.weights is not None and (doubt := whole_weights(self._solution.sample)):
             warnings.warn(doubt, PbreproWarning, stacklevel=3)
-        return self._solution
 
     def __getstate__(self) -> dict[str, Any]:
         return storage.packed({field.name: getattr(self, field.name) for field in fields(self)})
@@ -152,10 +151,11 @@ class Fit(Shown):
         """
         if method not in ("wald", "profile"):
             raise InputError(f'method must be "wald" or "profile", not {method!r}.')
-        z, solution = confidence.quantile(level), self._checked()
+        z = confidence.quantile(level)
+        self._check_weights()
         limits = self._coef[:, None] + np.outer(self.se, [-z, z])
         if method == "profile":
-            limits = confidence.profile(solution, z)
+            limits = confidence.profile(self._solution, z)
         return pd.DataFrame(limits, self.coef.index, ["lower", "upper"])
 
     # Tests and checks
@@ -166,25 +166,29 @@ class Fit(Shown):
 
     def wald_test(self) -> ChiSquared:
         """The estimates against their `variance`."""
-        return hypotheses.wald(self._checked().coef, self._cov)
+        self._check_weights()
+        return hypotheses.wald(self._coef, self._cov)
 
     def likelihood_ratio_test(self) -> ChiSquared:
         """This takes the rows as independent, and warns if the `variance` does not."""
-        test = hypotheses.likelihood_ratio(self._checked())
+        self._check_weights()
+        test = hypotheses.likelihood_ratio(self._solution)
         if self._solution.is_sandwich:
             warnings.warn(NO_RATIO_TEST, MethodWarning, stacklevel=2)
         return test
 
     def score_test(self) -> ChiSquared:
         """The score at β = 0 against its `variance`. With "prentice" it is the log-rank test."""
-        return hypotheses.score(self._checked())
+        self._check_weights()
+        return hypotheses.score(self._solution)
 
     def test_terms(self) -> pd.DataFrame:
         """The `statistic`, `df` and `p` for dropping each term of the formula, on the same rows.
 
         It is the likelihood-ratio test, or Wald's with a sandwich variance or no likelihood.
         """
-        return hypotheses.by_term(self._checked())
+        self._check_weights()
+        return hypotheses.by_term(self._solution)
 
     def test_proportional_hazards(self, transform: str = "km") -> pd.DataFrame:
         """The `statistic`, `df` and `p` for an effect that varies with time: by term, then global.
@@ -193,13 +197,15 @@ class Fit(Shown):
         reports the marginal's, and the table's heading says so. `transform` gives g: "km", "rank",
         "identity" or "log", as in R's `cox.zph`.
         """
-        return proportionality.score_test(self._checked(), transform)
+        self._check_weights()
+        return proportionality.score_test(self._solution, transform)
 
     def plot_hazard_ratios(self) -> "Figure":
         """Each coefficient's ratio in up to six periods, to show what the test above found."""
         from pbrepro.display.curves import hazard_ratios
 
-        used, periods = proportionality.by_period(self._checked())
+        self._check_weights()
+        used, periods = proportionality.by_period(self._solution)
         return hazard_ratios(periods, used.method.name, used.method.ratio)
 
     def residuals(self, kind: str = "martingale") -> pd.Series | pd.DataFrame:
@@ -244,7 +250,7 @@ class Fit(Shown):
         since: float | None = None,
     ) -> pd.DataFrame:
         """`survival`, `lower` and `upper` by `subject` and `time`; pointwise log-log bands."""
-        self._checked()
+        self._check_weights()
         return self._curves(data, times, since).bands(confidence.quantile(level))
 
     def plot_survival(
@@ -253,7 +259,7 @@ class Fit(Shown):
         """The curve and band of each row of `data`, labelled by its index."""
         from pbrepro.display.curves import survival
 
-        self._checked()
+        self._check_weights()
         found = self._curves(data, None, since)
         return survival(found.steps(confidence.quantile(level)), found.data.index, level)
 

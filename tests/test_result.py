@@ -160,6 +160,28 @@ def test_a_fit_saved_in_format_2_opens():
     pd.testing.assert_frame_equal(result.residuals("dfbeta"), fresh.residuals("dfbeta"))
 
 
+def test_fits_saved_in_format_3_open_with_their_notes_and_models():
+    """Never regenerate this file."""
+    saved = pickle.loads((DATA / "fits_format_3.pickle").read_bytes())
+    for fits in saved, pickle.loads(pickle.dumps(saved)):
+        dropped, caution = fits["cautioned"].notes
+        assert dropped == "Dropped 1 row with missing values in 'karno' (1)."
+        assert caution.endswith('Use ties="marginal".')
+        assert [note.kind for note in fits["cautioned"]._notes] == [None, pbrepro.MethodWarning]
+        assert [note.kind for note in fits["separated"]._notes] == [pbrepro.ConvergenceWarning]
+    data = pbrepro.datasets.load("veteran").assign(time=lambda d: d.time // 60 + 1)[1:]
+    fresh = fit(data, "time", "status", "karno", ties="cloglog", dropout=True, strata="trt")
+    pd.testing.assert_frame_equal(saved["dropout"].survival_bands(data), fresh.survival_bands(data))
+
+
+def test_a_saved_fit_gives_wald_tests_without_reading_its_rows_again(gehan):
+    result = fit(gehan, ties="efron")
+    copy = pickle.loads(pickle.dumps(result))
+    assert copy.wald_test() == result.wald_test()
+    assert copy.intervals().equals(result.intervals())
+    assert "_solution" not in vars(copy)
+
+
 def test_a_comparison_saved_in_format_3_opens():
     """Never regenerate this file."""
     result = pickle.loads((DATA / "comparison_format_3.pickle").read_bytes())

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from pbrepro.display.forest import MAX_PANELS
 from pbrepro.errors import InputError
 
 MAX_CURVES = 20
-MAX_PANELS = 90
 DASHES = ("-", "--", "-.", ":")
 
 

@@ -40,7 +40,8 @@ def as_options(text: str) -> str:
         name, value, joined = match.groups()
         words = [shlex.quote(word) for _, word in re.findall(r"""(["'])(.*?)\1""", value)]
         words = [value] if value.isdigit() else words
-        return " ".join([f"--{name.replace('_', '-')}", *words]) + " " * bool(joined)
+        spelled = " ".join([f"--{name.replace('_', '-')}", *words])
+        return f"{spelled} " if joined else spelled
 
     for call, options in _CALLS.items():
         text = text.replace(call, options)

@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
+MAX_PANELS = 90
 # Okabe and Ito's colours, then Tol's: both stay apart for colour-blind readers.
 _LOOKS = {
     "pb": ("#009E73", "o"),

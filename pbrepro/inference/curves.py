@@ -52,9 +52,8 @@ def baseline(fit: Solution, jumps: Jumps) -> pd.DataFrame:
         levels = map(sample.labels[risk.strata].get_level_values, range(len(sample.strata)))
         index = pd.MultiIndex.from_arrays([*levels, index])
     curve = {"hazard": hazard, "cumulative_hazard": cumulative, "survival": np.exp(-cumulative)}
-    return pd.DataFrame(fit.model.beside_jumps() | curve, index)[
-        fit.model.shown_jumps(jumps.hazard)
-    ]
+    table = pd.DataFrame(fit.model.beside_jumps() | curve, index)
+    return table[fit.model.shown_jumps(jumps.hazard)]
 
 
 class Subjects:
@@ -111,10 +110,12 @@ class Curves(Subjects):
 
     def steps(self, z: float) -> pd.DataFrame:
         """What a plot draws: the curves from the start, with bands if the method has them."""
-        self.times = np.append([0.0] if self.since is None else self.since, self.times)
+        times = np.append([0.0] if self.since is None else self.since, self.times)
+        since = None if self.since is None else self.since[0]
+        drawn = Curves(self.fit, self.jumps, self.data, times, since)
         if self.fit.method.has_bands:
-            return self.bands(z)
-        time, curves = np.tile(self.times, len(self.data)), self.survival().to_numpy().T
+            return drawn.bands(z)
+        time, curves = np.tile(times, len(self.data)), drawn.survival().to_numpy().T
         return pd.DataFrame({"time": time, "survival": curves.ravel()})
 
     def survival(self) -> pd.DataFrame:

@@ -61,10 +61,8 @@ class Solution(NamedTuple):
         information = self.method.likelihood(self.risk)(self.beta).information
         naive = self.risk.basis @ np.linalg.solve(information, self.risk.basis.T)
         ratio = np.mean(self.cov.diagonal() / naive.diagonal())
+        hint = "" if arrays.weight is None else " It may help to scale the weights to a mean of 1."
         if not 1 / MAX_DESIGN_EFFECT < ratio < MAX_DESIGN_EFFECT:
-            hint = (
-                "" if arrays.weight is None else " It may help to scale the weights to a mean of 1."
-            )
             warnings.warn(
                 f"{what} takes the rows as independent, and a weight as so many subjects. Here the "
                 f"robust variances are {ratio:.2g} times what that implies, so it is unreliable. "

@@ -65,8 +65,10 @@ class Sample:
         self.strata = self._all("strata")
         self.design = _design(names, self.named, roles)
         for role in outcome:
-            if (name := self.named[role]) in self.design.columns:
-                self._refuse_as_covariate(name, role)
+            name = self.named[role]
+            if name in self.design.columns and not (role == "time" and "entry" in self.named):
+                hint = f" {VARYING}" if role == "time" else ""
+                raise InputError(f"{name!r} is the {role}, so it cannot be a covariate.{hint}")
         used = {*self.named.values(), *self.design.columns}
         self.data = private_copy(data, [k for k, c in enumerate(names) if c in used], roles.dialect)
         self._table: dict[Hashable, pd.Series] = dict(self.data.items())
@@ -136,12 +138,6 @@ class Sample:
 
     def _note(self, kind: type[Warning] | None, *texts: str) -> None:
         self.notes += [Note(kind, text) for text in texts if text]
-
-    def _refuse_as_covariate(self, name: Hashable, role: str) -> None:
-        if role != "time":
-            raise InputError(f"{name!r} is the {role}, so it cannot be a covariate.")
-        if "entry" not in self.named:
-            raise InputError(f"{name!r} is the time, so it cannot be a covariate. {VARYING}")
 
     def _all(self, role: str) -> list[Hashable]:
         return [name for numbered, name in self.named.items() if numbered.startswith(role)]
@@ -237,12 +233,11 @@ def _design(names: list[Hashable], named: dict[str, Hashable], roles: Roles) -> 
     formula, spare = roles.formula, [name for name in names if name not in taken]
     if formula is not None and not (isinstance(formula, str) and formula.strip()):
         raise InputError(f'formula must be text such as "age + C(sex)", not {formula!r}.')
-    design = listed(formula, names, spare)
-    if design is None:
-        from pbrepro.formulas.formula import Formula  # here, since formulaic is slow to load
+    if design := listed(formula, names, spare):
+        return design
+    from pbrepro.formulas.formula import Formula  # here, since formulaic is slow to load
 
-        design = Formula(formula or ".", names, spare, roles.dialect)
-    return design
+    return Formula(formula or ".", names, spare, roles.dialect)
 
 
 def _complete(table: dict[Hashable, pd.Series], ends: list[Hashable]) -> tuple[Array | None, str]:
