@@ -19,17 +19,18 @@
 # the Poisson-binomial method or **PB**, does as well as Breslow's and Efron's methods when ties are
 # light, and much better when ties are heavy or the risk scores are spread out.
 #
-# **You will learn** how PB is built, what is proved about it, and how a simulation judges a method.
+# **You will learn** how PB is built, what is proved about it, and how the paper's simulation runs.
 # A number in brackets, such as (13), is an equation of the paper. **It takes** about 40 minutes.
+# With the paper in hand, go straight to [Table 1](#Table-1).
 
 # %% tags=["parameters"]
 mode = "read"  # use the stored results, and write no files
 scheduler = None  # only for recomputing on a cluster
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "study"]
 import warnings
 from itertools import combinations
-from math import comb
+from math import comb, factorial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -38,12 +39,25 @@ from scipy import optimize, stats
 
 import pbrepro
 from pbrepro import plain
-from pbrepro.simulate import group_times
-from pbrepro.studies import check, cho, controls, show
+from pbrepro.simulate import Cho, group_times
+from pbrepro.studies import check, controls, show
+from pbrepro.studies.prose import claims
 from pbrepro.studies.scoring.scorecard import verdicts
 from pbrepro.studies.store import Store
+from pbrepro.studies.study import (
+    Z95,
+    Fitter,
+    Study,
+    estimates,
+    grid,
+    mean,
+    recompute,
+    root,
+    variance,
+)
 from pbrepro.ties import PoissonBinomial
 
+# %% tags=["hide-input"]
 store = Store(mode, scheduler)
 show.theme(
     words={
@@ -76,10 +90,11 @@ warnings.simplefilter("ignore", pbrepro.PbreproWarning)
 # %%
 eight = pd.DataFrame({"time": [1, 1, 1, 2, 2, 3, 3, 3], "event": [1, 1, 1, 1, 1, 1, 0, 0]})
 eight["x"] = [1.5, 1.0, -0.5, 0.5, 0.0, -1.0, 0.5, -2.0]
+beta, hazard = 1.0, 0.3
 
 first = plain.risk_sets(eight)[0]
-r, failed = first.r(beta=1), first.failed
-p = 1 - np.exp(-0.3 * r)
+r, failed = first.r(beta), first.failed
+p, d = 1 - np.exp(-hazard * r), failed.sum()
 eight.assign(**{"risk score": r, "chance p": p}).rename_axis("subject")
 
 # %% [markdown]
@@ -118,7 +133,7 @@ print(f"A = {A:.5f}")
 P = np.array([1.0])  # with no subjects, no failures is certain
 for chance in p:
     P = (1 - chance) * np.append(P, 0) + chance * np.append(0, P)
-B = P[3]
+B = P[d]
 pd.DataFrame({"chance": P}).rename_axis("failures").T
 
 # %% [markdown]
@@ -131,10 +146,10 @@ pd.DataFrame({"chance": P}).rename_axis("failures").T
 # %%
 ways = {
     "our loop": B,
-    "all subsets": plain.pmf_by_enumeration(p, 3),
-    "convolution": plain.pmf_by_convolution(p, 3),
-    "Fourier transform": plain.pmf_by_characteristic_function(p, 3),
-    "Poisson's approximation": plain.pmf_by_poisson(p, 3),
+    "all subsets": plain.pmf_by_enumeration(p, d),
+    "convolution": plain.pmf_by_convolution(p, d),
+    "Fourier transform": plain.pmf_by_characteristic_function(p, d),
+    "Poisson's approximation": plain.pmf_by_poisson(p, d),
 }
 pd.DataFrame(ways, ["B"])
 
@@ -143,11 +158,13 @@ pd.DataFrame(ways, ["B"])
 # both $A$ and $B$ by the chance that nobody fails.
 
 # %%
-print(f"A / B = {A / B:.5f}, and from the odds it is {plain.pb(r, failed, hazard=0.3):.5f}")
+print(f"A / B = {A / B:.5f}, and from the odds it is {plain.pb(r, failed, hazard):.5f}")
 
 # %% tags=["hide-input"]
-store.claim(np.allclose(list(ways.values())[:4], B))
-store.claim(np.isclose(A / B, plain.pb(r, failed, 0.3)))
+with claims("the eight subjects"):
+    assert (len(r), d, beta, hazard) == (8, 3, 1, 0.3)
+    assert np.allclose(list(ways.values())[:4], B)
+    assert np.isclose(A / B, plain.pb(r, failed, hazard))
 
 # %% [markdown]
 # ## From the factor to an estimate
@@ -182,7 +199,7 @@ def loglik(beta):
     return np.log(factors).sum()
 
 
-pb_beta = optimize.minimize_scalar(lambda beta: -loglik(beta), bounds=(-2, 2)).x
+pb_beta = optimize.minimize_scalar(lambda b: -loglik(b), bracket=(0, efron_beta)).x
 pb_se = plain.information(plain.log_likelihood(sets, "breslow"), pb_beta).item() ** -0.5
 print(f"PB's β is {pb_beta:.4f}, with the standard error {pb_se:.4f}")
 
@@ -206,9 +223,10 @@ package = pbrepro.fit(eight, ties=papers_pb)
 both = pd.DataFrame(
     [[pb_beta, pb_se, *updated], [package.coef.x, package.se.x, *package.baseline.hazard]],
     ["our code", "pbrepro.fit"],
-    ["β", "standard error", "λ at time 1", "λ at time 2", "λ at time 3"],
+    ["β", "standard error", *(f"λ at time {time:g}" for time in package.baseline.index)],
 )
-store.claim(np.isclose(both.iloc[0], both.iloc[1], rtol=1e-4))
+with claims("the three steps"):
+    assert np.allclose(both.iloc[0], both.iloc[1], rtol=1e-4)
 both
 
 # %% [markdown]
@@ -232,21 +250,25 @@ both
 
 # %% tags=["hide-input"]
 def copied(size):
-    r = np.resize(first.r(beta=1), size)
-    return r, 1 - np.exp(-3 * r / r.sum())
+    scores = np.resize(r, size)
+    return scores, 1 - np.exp(-d * scores / scores.sum())
 
 
 def distances(size):
-    """Each factor's relative distance from A / B, averaged over which three fail."""
-    r, p = copied(size)
-    # The sum over all triples is a coefficient of the polynomial ∏ (z + r), which np.poly expands.
-    B, all_subsets, ratios = plain.pmf_by_convolution(p, 3), np.poly(-r)[3], []
-    for trio in combinations(range(8), 3):
-        who = np.isin(range(size), trio)
+    """Each factor's relative distance from A / B, averaged over which d fail."""
+    scores, p = copied(size)
+    # The sum over all subsets is a coefficient of the polynomial ∏ (z + r), which np.poly expands.
+    B, all_subsets, ratios = plain.pmf_by_convolution(p, d), np.poly(-scores)[d], []
+    for subset in combinations(range(len(r)), d):
+        who = np.isin(range(size), subset)
         A = p[who].prod() * (1 - p[~who]).prod()
-        # Breslow's and Efron's factors each stand for one of the 3! orders.
-        factors = {"breslow": 6 * plain.breslow(r, who), "efron": 6 * plain.efron(r, who)}
-        factors |= {"discrete": r[who].prod() / all_subsets, "marginal": plain.marginal(r, who)}
+        factors = {
+            # Breslow's and Efron's factors each stand for one of the d! orders.
+            "breslow": factorial(d) * plain.breslow(scores, who),
+            "efron": factorial(d) * plain.efron(scores, who),
+            "discrete": scores[who].prod() / all_subsets,
+            "marginal": plain.marginal(scores, who),
+        }
         ratios.append(pd.Series(factors) / (A / B))
     return abs(pd.DataFrame(ratios) - 1).mean()
 
@@ -254,15 +276,16 @@ def distances(size):
 def poisson_error(size):
     _, p = copied(size)
     likely = range(41)  # more failures than these have a negligible chance
-    errors = [plain.pmf_by_convolution(p, d) - plain.pmf_by_poisson(p, d) for d in likely]
+    errors = [plain.pmf_by_convolution(p, k) - plain.pmf_by_poisson(p, k) for k in likely]
     return pd.Series({"error": np.abs(errors).sum() / size, "bound": plain.le_cam_bound(p)})
 
 
-sizes = [16, 40, 80, 200, 400]
+sizes = [len(r) * copies for copies in (2, 5, 10, 25, 50)]
 theorem = pd.DataFrame(map(distances, sizes), sizes)
 remark = pd.DataFrame(map(poisson_error, sizes), sizes)
-store.claim(theorem.join(remark).diff()[1:] < 0)
-store.claim(remark.error < remark.bound)
+with claims("the approximations"):
+    store.claim(theorem.join(remark).diff()[1:] < 0)
+    store.claim(remark.error < remark.bound)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6))
 for method in theorem:
@@ -295,20 +318,23 @@ store.figure(figure, "02_approximations", alt=alt)
 # %%
 def mean_score(factor, *baseline):
     total = 0
-    for trio in combinations(range(8), 3):
-        who = np.isin(range(8), trio)
-        score = plain.derivative(lambda b, who=who: np.log(factor(first.r(b), who, *baseline)), 1.0)
-        total += plain.pb(r, who, hazard=0.3) * score.item()
+    for subset in combinations(range(len(r)), d):
+        who = np.isin(range(len(r)), subset)
+        score = plain.derivative(
+            lambda b, who=who: np.log(factor(first.r(b), who, *baseline)), beta
+        )
+        total += plain.pb(r, who, hazard) * score.item()
     return total
 
 
 mean_scores = {"Breslow": mean_score(plain.breslow), "Efron": mean_score(plain.efron)}
-mean_scores["PB, with the true baseline"] = mean_score(plain.pb, 0.3)
+mean_scores["PB, with the true baseline"] = mean_score(plain.pb, hazard)
 pd.DataFrame(mean_scores, ["mean score at the true β"])
 
 # %% tags=["hide-input"]
-store.claim(mean_scores["Breslow"] < mean_scores["Efron"] < 0)
-store.claim(abs(mean_scores["PB, with the true baseline"]) < 1e-6)
+with claims("the mean scores"):
+    assert mean_scores["Breslow"] < mean_scores["Efron"] < 0
+    assert abs(mean_scores["PB, with the true baseline"]) < 1e-6
 
 # %% [markdown]
 # A negative mean says that the likelihood is typically already falling at the true $\beta$, so its
@@ -339,47 +365,68 @@ store.claim(abs(mean_scores["PB, with the true baseline"]) < 1e-6)
 # stay small as the study grows. For PB's advantage under heavy ties, the paper's evidence is
 # simulation.
 #
-# ## A simulation of your own
+# ## The paper's design
 #
-# Here is the paper's design. The covariate is normal, with standard deviation $\sigma$. Failure and
-# censoring times are *Weibull*, which means that their hazards are powers of time. The study ends
-# at time 1, and `group_times` rounds both times up to a multiple of $\tau$. We fit each simulated
-# data set, or *replicate*, by three methods. The true $\beta$ is 1.5.
+# Here is the simulation of section 5, with what the paper says in the comments. The times are
+# *Weibull*, which means that their hazards are powers of time. One simulated data set is a
+# *replicate*, and a *trial* draws it and fits it.
 
+# %% tags=["study"]
+SCALE, SHAPE, END = 1.31, 1.5, 1  # the paper's η, γ and ζ
+
+
+def draw(rng, beta, sigma_x, tau, n):
+    # There is one covariate, normal with mean 0.
+    x = rng.normal(0, sigma_x, n)
+    # Failure times are Weibull, with a hazard proportional to exp(βx).
+    failure = SCALE * (rng.standard_exponential(n) / np.exp(beta * x)) ** (1 / SHAPE)
+    # Censoring times are Weibull too, and the study ends at ζ.
+    censoring = np.minimum(SCALE * rng.standard_exponential(n) ** (1 / SHAPE), END)
+    # Both are rounded up to a multiple of τ, as in section 2.2.
+    failure, censoring = group_times([failure, censoring], tau)
+    return {"time": np.minimum(failure, censoring), "event": failure <= censoring, "x": x}
+
+
+# Three methods are compared, by their estimates and standard errors.
+METHODS = {"efron": "efron", "breslow": "breslow", "pb": PoissonBinomial(center=False)}
+
+
+def trial(cell, rng):
+    return estimates(draw(rng, **cell), METHODS)
+
+
+# %% [markdown]
+# `estimates` gives what `fit` would, only quicker. Let us try 80 replicates of one setting, or
+# *cell*. For this one the paper times a PB fit at about 0.028 seconds, on a laptop.
 
 # %%
-def simulate(rng, subjects, tau, beta=1.5, sigma=1.5):
-    x = rng.normal(0, sigma, subjects)
-    failure = 1.31 * (rng.exponential(size=subjects) / np.exp(beta * x)) ** (1 / 1.5)
-    censoring = np.minimum(1.31 * rng.exponential(size=subjects) ** (1 / 1.5), 1)
-    failure, censoring = group_times(failure, tau), group_times(censoring, tau)
-    time = np.minimum(failure, censoring)
-    return pd.DataFrame({"time": time, "event": failure <= censoring, "x": x})
+example = {"beta": 1.5, "sigma_x": 1.5, "tau": 0.2, "n": 200}
 
 
-def many_fits(subjects, tau, replicates=80):
-    rng, rows = np.random.default_rng(2025), []
-    for _ in range(replicates):
-        data = simulate(rng, subjects, tau)
-        for name, ties in {"breslow": "breslow", "efron": "efron", "pb": papers_pb}.items():
-            fit = pbrepro.fit(data, ties=ties)
-            rows.append({"method": name, "estimate": fit.coef.x, "se": fit.se.x})
-    return pd.DataFrame(rows).groupby("method", sort=False)[["estimate", "se"]]
+def many_fits(cell, replicates=80):
+    rng = np.random.default_rng(2025)
+    trials = [trial(cell, rng) for _ in range(replicates)]
+    # A fit that does not converge is None.
+    return {name: pd.DataFrame(t[name] for t in trials if t[name]) for name in sorted(METHODS)}
 
 
 # %% tags=["hide-input"]
-def intervals(subjects, tau):
-    figure, axes = plt.subplots(1, 3, figsize=(9, 4), sharex=True, sharey=True)
-    for ax, (name, mine) in zip(axes, many_fits(subjects, tau), strict=True):
-        mine, colour = mine.sort_values("estimate", ignore_index=True), show.look(name)["color"]
-        low, high = mine.estimate - 1.96 * mine.se, mine.estimate + 1.96 * mine.se
-        hit = (low <= 1.5) & (high >= 1.5)
-        ax.hlines(mine.index, low, high, np.where(hit, colour, "0.75"), linewidth=1.2)
-        ax.plot(mine.estimate, mine.index, "k.", ms=2)
-        ax.axvline(1.5, color="black", linestyle="--", linewidth=1)
+def intervals(n, tau):
+    true, fitted = example["beta"], many_fits(example | {"n": n, "tau": tau})
+    figure, _ = plt.subplots(1, len(fitted), figsize=(9, 4), sharex=True, sharey=True)
+    for ax, (name, fits) in zip(figure.axes, fitted.items(), strict=True):
+        fits, colour = fits.sort_values("coef", ignore_index=True), show.look(name)["color"]
+        low, high = fits.coef - Z95 * fits.se, fits.coef + Z95 * fits.se
+        hit = (low <= true) & (high >= true)
+        ax.hlines(fits.index, low, high, np.where(hit, colour, "0.75"), linewidth=1.2)
+        ax.plot(fits.coef, fits.index, "k.", ms=2)
+        ax.axvline(true, color="black", linestyle="--", linewidth=1)
         ax.set(title=f"{show.words(name)}: {hit.sum()} of {len(hit)} contain β", yticks=[])
-    axes[0].set(ylabel="replicates, in order of their estimates", xlim=(0.3, 2.7))
-    figure.suptitle(f"{subjects} subjects, τ = {tau}", size="medium")
+    reach = 0.8 * max(abs(true), 1)
+    figure.axes[0].set(
+        ylabel="replicates, in order of their estimates", xlim=(true - reach, true + reach)
+    )
+    figure.suptitle(f"{n} subjects, τ = {tau}", size="medium")
     label = "estimate and 95% interval (grey if it misses the true β, dashed)"
     figure.supxlabel(label, size="medium")
     return figure
@@ -388,8 +435,8 @@ def intervals(subjects, tau):
 alt = """Each replicate's confidence interval by three methods. With wide rounding, most of
     Breslow's and Efron's lie below the true β, the more so with more subjects. Most of PB's
     contain it."""
-size = controls.Slider("Subjects, n", [50, 100, 200, 500, 1000], start=200)
-width = controls.Slider("Width, τ", [0.01, 0.2], start=0.2)
+size = controls.Slider("Subjects, n", sorted({50, 100, 200, 500, 1000, example["n"]}), example["n"])
+width = controls.Slider("Width, τ", sorted({0.01, 0.2, example["tau"]}), example["tau"])
 controls.figure(intervals, size, width, alt=alt)
 
 # %% [markdown]
@@ -404,63 +451,116 @@ controls.figure(intervals, size, width, alt=alt)
 # - The **coverage** is the share of the 95% intervals that contain the true $\beta$.
 #
 # Other replicates would give slightly different numbers. The size of that variation is the **Monte
-# Carlo standard error**. For the bias from $m$ replicates it is $\text{SD} / \sqrt{m}$.
+# Carlo standard error**. For a mean of $m$ values it is their SD over $\sqrt{m}$. Below, `mean`,
+# `variance` and `root` each return a value with this error.
+
+
+# %% tags=["study"]
+def measures(cell, fits):
+    error = fits.coef - cell["beta"]
+    return {
+        # Estimates are judged by their bias, their spread and their RMSE,
+        "bias": mean(error),
+        "sd": root(*variance(error)),
+        "rmse": root(*mean(error**2)),
+        # and intervals by their coverage and the average standard error.
+        "coverage": mean(abs(error) <= Z95 * fits.se),
+        "mean_se": mean(fits.se),
+    }
 
 
 # %%
-def performance(fits):
-    error = fits.estimate - 1.5
-    measures = {"bias": error.mean(), "SD": error.std(), "RMSE": np.sqrt(np.mean(error**2))}
-    measures["coverage"] = np.mean(abs(error) <= 1.96 * fits.se)
-    measures["Monte Carlo standard error of the bias"] = error.std() / np.sqrt(len(error))
-    return pd.Series(measures)
-
-
-live = many_fits(subjects=200, tau=0.2).apply(performance)
-show.worded(live)
+live = pd.DataFrame({name: measures(example, fits) for name, fits in many_fits(example).items()})
+show.worded(live.map(lambda pair: "{:.3f} ± {:.3f}".format(*pair)))
 
 # %% [markdown]
 # ## The paper's simulation
 #
-# The paper runs this design with 60 combinations of $\beta$, $\sigma$, $\tau$ and $n$. Each is a
-# *simulation cell*, and has 10,000 replicates. That takes some minutes, so `store.simulated` reads
-# stored results, after checking a few replicates against today's code. Here is the *hardest*
-# setting, where $\tau = 0.2$, $\beta = 1.5$ and $\sigma = 2$.
+# The whole study takes some minutes. So `store.simulated` checks that this very code made our
+# stored results, and reads them. If you change the design, it runs yours with fewer replicates.
+
+# %% tags=["study"]
+# The paper varies four things, and repeats each of the 60 cells 10,000 times.
+cells = grid(beta=[1, 1.5], sigma_x=[1.5, 2], tau=[0.01, 0.1, 0.2], n=[50, 100, 200, 500, 1000])
+study = Study("cho2025_grid", cells, 10_000, trial, measures)
 
 # %%
-grid = store.simulated(cho.GRID)
-wide = grid.pivot_table("value", ["tau", "beta", "sigma_x", "n"], ["statistic", "method"])
-hardest = wide.loc[0.2, 1.5, 2]
-show.worded(hardest[["bias", "rmse"]])
+results = store.simulated(study)
 
 # %% tags=["hide-input"]
-store.claim(grid.failed == 0)
-store.claim(abs(live.bias - wide.bias.loc[0.2, 1.5, 1.5, 200]) < 4 * live.iloc[:, -1])
-store.claim([live.coverage.breslow < 0.1, live.coverage.efron < 0.5, live.coverage.pb > 0.5])
-ours = wide.coverage.xs((1.5, 1.5), level=["beta", "sigma_x"])[["breslow", "efron"]]
-store.claim(ours.loc[0.2, 1000] < ours.loc[0.2, 200])
-store.claim(ours.loc[0.01, 200] > 0.93)
-
-
-def scaled(statistic):
-    rows = grid[grid.statistic == statistic]
-    return rows.assign(value=rows.value.abs() / rows.beta, mcse=rows.mcse / rows.beta)
-
+wide = results.pivot_table("value", ["tau", "beta", "sigma_x", "n"], ["statistic", "method"])
+hardest = wide.loc[wide.index.max()[:3]]
+with claims("the paper's design"):
+    for key, cell in study.cells:
+        ours, released = draw(np.random.default_rng(0), **cell), Cho(**key)
+        for name, values in released.draw(np.random.default_rng(0))._asdict().items():
+            assert np.array_equal(ours[name], values.ravel())
+    store.claim(results.failed == 0)
+with claims("the 80 replicates"):
+    assert example == {"beta": 1.5, "sigma_x": 1.5, "tau": 0.2, "n": 200}
+    for name, (value, error) in live.loc["bias"].items():
+        store.claim(abs(value - wide.bias.loc[(0.2, 1.5, 1.5, 200), name]) < 4 * error)
+    covered = live.loc["coverage"].str[0]
+    store.claim([covered.breslow < 0.1, covered.efron < 0.5, covered.pb > 0.5])
+    older = wide.coverage.xs((1.5, 1.5), level=["beta", "sigma_x"])[["breslow", "efron"]]
+    store.claim(older.loc[0.2, 1000] < older.loc[0.2, 200])
+    store.claim(older.loc[0.01, 200] > 0.93)
 
 # %% [markdown]
-# ### Figure 1: bias and RMSE
+# ## Table 1
+#
+# Our replicates are not the authors', so the numbers cannot be identical. A printed number is
+# *reproduced* if ours is within four Monte Carlo standard errors of it, counting both simulations
+# and the rounding. The [scorecard](../docs/scorecard.md#the-rules) has the rules.
+
+# %% tags=["hide-input"]
+store.answer("cho2025_table1", results)
+table1 = verdicts(store, "cho2025_table1")
+show.PrintedTable(
+    table1,
+    "Cho, Hong and Du, Table 1. Coverage (average standard error).",
+    rows=["beta", "sigma_x", "tau", "method"],
+    columns=["n"],
+    entry="{coverage} ({mean_se})",
+    within=["statistic"],
+    labels={"beta": "β", "sigma_x": "σₓ", "tau": "τ", "method": "Method"}
+    | {method: show.words(method) for method in table1.method}
+    | {("n", n): f"n = {n}" for n in table1.n},
+)
+
+# %% [markdown]
+# With wide intervals and a strong covariate, PB's coverage stays far closer to 0.95 than the
+# others', though it too falls short.
+#
+# ### Recompute a cell
+#
+# Name any cell here. With 10,000 replicates you get our stored values.
+
+# %%
+cell = {"beta": 1.5, "sigma_x": 1.5, "tau": 0.1, "n": 100}
+recompute(store, study, "cho2025_table1", replicates=1_000, **cell)
+
+# %% [markdown]
+# ## Figure 1: bias and RMSE
 #
 # Our copy of the paper lacks its figures, so we draw them from its text. Both measures are divided
 # by $\beta$. The ties get heavier from top to bottom, and the risk scores spread further from left
-# to right.
+# to right. The *hardest* setting is at the bottom right.
+
 
 # %% tags=["hide-input"]
+def scaled(statistic):
+    rows = results[results.statistic == statistic]
+    return rows.assign(value=abs(rows.value / rows.beta), mcse=abs(rows.mcse / rows.beta))
+
+
 alt = """Twelve panels of bias against sample size. With wide intervals or strong effects, Breslow's
     and Efron's bias is large and does not fall with more subjects. PB's is much smaller."""
 store.figure(show.panels(scaled("bias"), "size of the bias / β"), "02_figure1_bias", alt=alt)
-store.claim(hardest.bias.pb.abs() < hardest.bias.efron.abs() / 4)
-store.claim(hardest.bias.loc[1000] < hardest.bias.loc[50])
-store.claim(hardest.bias.breslow < hardest.bias.efron)
+with claims("the bias"):
+    store.claim(hardest.bias.pb.abs() < hardest.bias.efron.abs() / 4)
+    store.claim(hardest.bias.loc[1000] < hardest.bias.loc[50])
+    store.claim(hardest.bias.breslow < hardest.bias.efron)
 
 # %% [markdown]
 # In the top left no method has much bias. Moving down or to the right, Breslow's method fails first
@@ -471,178 +571,192 @@ store.claim(hardest.bias.breslow < hardest.bias.efron)
 alt = """Twelve panels of RMSE against sample size. The methods agree when intervals are narrow and
     the effect is mild. With wide intervals and strong effects, PB's RMSE is far the smallest."""
 store.figure(show.panels(scaled("rmse"), "RMSE / β"), "02_figure1_rmse", alt=alt)
-store.claim((hardest.rmse.pb < hardest.rmse.efron) & (hardest.rmse.efron < hardest.rmse.breslow))
-best = wide.rmse.idxmin(axis=1).loc[0.1:]
-small, large = best.loc[:, :, :, [50, 100]], best.loc[:, :, :, [1000]]
-store.claim([len(small) == 16, (small == "pb").sum() == 8, (small == "efron").sum() == 7])
-store.claim(large == "pb")
+with claims("the RMSE"):
+    store.claim(
+        (hardest.rmse.pb < hardest.rmse.efron) & (hardest.rmse.efron < hardest.rmse.breslow)
+    )
+    best = wide.rmse.idxmin(axis=1).loc[0.1:]
+    small, large = best.loc[:, :, :, [50, 100]], best.loc[:, :, :, [1000]]
+    store.claim([len(small) == 16, (small == "pb").sum() == 8, (small == "efron").sum() == 7])
+    store.claim(large == "pb")
 
 # %% [markdown]
 # With $\tau$ of 0.1 or more and 1,000 subjects, PB's RMSE is always the smallest. With at most 100
 # subjects it is the smallest in only 8 of those 16 cells, and Efron's in 7. The reason is the SD,
-# shown next as in the paper's Figure S1. Shrinking an estimate also shrinks its scatter, so in
-# small samples with heavy ties PB scatters the most.
+# shown next. Shrinking an estimate also shrinks its scatter, so in small samples with heavy ties PB
+# scatters the most.
 
 # %% tags=["hide-input"]
 alt = """Twelve panels of the estimates' standard deviation against sample size. The methods are
     similar, but with wide intervals and few subjects PB's is the largest."""
 store.figure(show.panels(scaled("sd"), "SD / β"), "02_figure_s1", alt=alt)
-store.claim(wide.sd.loc[0.1:].xs(50, level="n").idxmax(axis=1) == "pb")
+with claims("the SD"):
+    store.claim(wide.sd.loc[0.1:].xs(50, level="n").idxmax(axis=1) == "pb")
 
 # %% [markdown]
-# ### Table 1: coverage
-#
-# Table 1 gives the coverage and the mean standard error, for up to 200 subjects. Here is our
-# coverage for 200. In the hard settings PB's stays far closer to 0.95 than the others', though it
-# too falls short.
-
-# %%
-covered = wide.coverage.xs(200, level="n")
-show.worded(covered.rename(index="{:g}".format))
-
-# %% tags=["hide-input"]
-store.claim(covered.pb.min() > 0.7 and covered.pb.min() < 0.8 and covered.efron.min() < 0.01)
-
-# %% [markdown]
-# ### Do our numbers match the printed ones?
-#
-# Our replicates are not the authors', so the numbers cannot be identical. We divide each difference
-# by its Monte Carlo standard error, counting both simulations, and call the result $z$. If we have
-# done just what they did, $z$ behaves like a standard normal number. A printed number is
-# *reproduced* if $z$ lies within 4 of zero, after allowing for rounding. Otherwise it is
-# *explained* if a change to the paper's description gives it, and *unexplained* if we know of none.
-# The [scorecard](../docs/scorecard.md#the-rules) has the rules for these *verdicts*.
-
-# %% tags=["hide-input"]
-store.answer("cho2025_table1", grid)
-table1 = verdicts(store, "cho2025_table1")
-store.claim([len(table1) == 216, *(table1.verdict == "reproduced")])
-alt = "The z of each of the 216 numbers in Table 1, by method. All lie well within four of zero."
-store.figure(show.z_plot(table1, "method").figure, "02_table1_z", alt=alt)
-
-rows, columns = ["beta", "sigma_x", "tau", "method"], ["statistic", "n"]
-table = show.side_by_side(table1.sort_values("statistic", kind="stable"), rows, columns)
-show.Folded("Table 1 in full: the paper's numbers beside ours", table)
-
-# %% [markdown]
-# All 216 numbers are reproduced. For that we end censoring at the end of the study, where the paper
-# seems to have [a misprint](../docs/scorecard.md#misprints-and-other-readings).
-#
 # ### Beyond the table: more subjects
 #
 # Table 1 stops at 200 subjects. Here is PB in the hardest setting, up to 1,000.
 
-# %%
-drift = hardest.xs("pb", axis=1, level="method")[["bias", "sd", "mean_se", "coverage"]]
-show.worded(drift)
-
 # %% tags=["hide-input"]
-store.claim(drift.diff()[["bias", "coverage"]][1:] < 0)
-last = drift.loc[1000]
-only_short = 2 * stats.norm.cdf(1.96 * last.mean_se / last.sd) - 1
-only_biased = stats.norm.cdf(1.96 + last.bias / last.sd)
-store.claim([last.coverage < 0.25, only_biased < 0.5, 0.8 < only_short < 0.95])
+drift = hardest.xs("pb", axis=1, level="method")[["bias", "sd", "mean_se", "coverage"]]
+with claims("PB's coverage"):
+    at_200 = wide.coverage.xs(200, level="n")
+    store.claim([0.7 < at_200.pb.min() < 0.8, at_200.efron.min() < 0.01])
+    store.claim(drift.diff()[["bias", "coverage"]][1:] < 0)
+    last = drift.loc[1000]
+    only_short = 2 * stats.norm.cdf(Z95 * last.mean_se / last.sd) - 1
+    only_biased = stats.norm.cdf(Z95 + last.bias / last.sd)
+    store.claim([last.coverage < 0.25, only_biased < 0.5, 0.8 < only_short < 0.95])
+show.worded(drift)
 
 # %% [markdown]
 # As subjects are added, the bias grows and the intervals narrow, until fewer than a quarter of them
-# contain the truth. PB inherits a part of Efron's bias through the borrowed baseline, as
-# [notebook 8](08_which_method.ipynb) shows. This contradicts none of the theorems, which need
-# $\tau$ to shrink. The authors hope to extend them to ties that grow without limit, and our results
-# suggest that this cannot reach as far as a fixed width.
+# contain the truth. The baseline comes from Efron's fit, and passes on a part of its bias, as
+# [notebook 8](08_which_method.ipynb) shows.
+#
+# This contradicts none of the theorems, in which $\tau$ shrinks like $1/n$. The authors think that
+# they might relax that condition. Our results suggest that some shrinking will still be needed.
 #
 # ### Which baseline to borrow, and which standard error
 #
-# The paper reports that borrowing Efron's baseline gives the least bias. Here is PB's bias with
-# each of the three, for 200 subjects. Nelson-Aalen is the worst in every cell. Between the other
-# two we find little to choose, and in the hardest cell Breslow's does better.
+# The paper reports that borrowing Efron's baseline gives the least bias. We try all three, on the
+# first 2,000 data sets of each cell with 200 subjects.
+
+
+# %% tags=["study"]
+def pb_options(cell, rng):
+    fitter = Fitter(**draw(rng, **cell))
+    fitter.coef("efron")  # every PB fit starts from this one
+    choices = (
+        ("efron", "model"),
+        ("breslow", "model"),
+        ("nelson-aalen", "model"),
+        ("efron", "observed"),
+    )
+    return {
+        (b, v): fitter.outcome(PoissonBinomial(center=False, baseline=b), v) for b, v in choices
+    }
+
+
+with_200, labels = grid(**study.levels | {"n": [200]}), ("baseline", "variance")
+options = Study("cho2025_options", with_200, 2_000, pb_options, measures, labels, stream=study.name)
 
 # %%
-options = store.simulated(cho.OPTIONS)
-bias = options.query("statistic == 'bias' and variance == 'model'")
+by_option = store.simulated(options)
+bias = by_option.query("statistic == 'bias' and variance == 'model'")
 bias = bias.pivot_table("value", ["beta", "sigma_x", "tau"], "baseline")
 show.worded(bias.rename(index="{:g}".format))
 
 # %% [markdown]
-# The paper's standard error covers more often, on average over these cells, than one from PB's own
-# information. So it is the package's default.
+# Nelson-Aalen gives the most bias in every cell. Between the other two there is little to choose.
+#
+# Step 2 took the standard error from Breslow's likelihood. One could take it from the curvature of
+# PB's own likelihood instead, with `variance="observed"`. Those intervals contain the truth less
+# often, on average over these cells, so the package follows the paper.
 
 # %%
-coverage = options.query("statistic == 'coverage' and baseline == 'efron'")
+coverage = by_option.query("statistic == 'coverage' and baseline == 'efron'")
 coverage = coverage.groupby("variance").value.mean()
 print(f"Mean coverage with Breslow's information:  {coverage['model']:.3f}")
 print(f"Mean coverage with PB's own information:   {coverage['observed']:.3f}")
 
 # %% tags=["hide-input"]
-store.claim(bias.abs().idxmax(axis=1) == "nelson-aalen")
-store.claim(bias.iloc[-1].abs().idxmin() == "breslow")
-store.claim(coverage["observed"] < coverage["model"])
+with claims("PB's options"):
+    store.claim(bias.abs().idxmax(axis=1) == "nelson-aalen")
+    store.claim(coverage["observed"] < coverage["model"])
 
 # %% [markdown]
 # ## Figures 2 and 3: two cancer studies
 #
-# The paper ends with two real data sets, on cancer of the larynx and of the lung. It scales the
-# times to end at 1, and rounds them down ever more coarsely. With no known $\beta$, it measures the
-# *estimation discrepancy*, which is the largest relative gap between a method's hazard ratios and
-# PB's:
-#
-# $$\max \; e^{|\hat\beta - \hat\beta_{\text{PB}}|} - 1.$$
-#
-# Remark 1 suggests that this should grow with the mean of $p_i^2$. The paper averages that over the
-# event times, and calls it the *sum of squared hazards*. Here are both for the larynx data at
-# $\tau = 0.2$, and then for 26 widths. Each figure's third panel compares the estimates by the
-# accurate partial likelihood (13), with the updated baseline.
+# Section 6 takes two real data sets, on cancer of the larynx and of the lung, and rounds their
+# times ever more coarsely.
+
 
 # %%
-coarse = cho.prepared("larynx")
-coarse["time"] = group_times(coarse.time, 0.2, "floor")
-by_pb, by_breslow = pbrepro.fit(coarse, ties=papers_pb), pbrepro.fit(coarse, ties="breslow")
-discrepancy = np.exp(abs(by_breslow.coef - by_pb.coef)).max() - 1
-print(f"Breslow's estimation discrepancy: {discrepancy:.3f}")
-print(f"Sum of squared hazards: {pbrepro.diagnostics.sum_of_squared_hazards(by_pb):.3f}")
+def prepared(time, event, x):
+    x = x.dropna().astype(float)
+    # Covariates that are not binary are standardised, and the times are scaled to end at 1.
+    x = x.apply(lambda v: v if v.nunique() == 2 else (v - v.mean()) / v.std())
+    return x.assign(time=time / time[x.index].max(), event=event)
+
+
+larynx, lung = pbrepro.datasets.load("larynx"), pbrepro.datasets.load("lung")
+larynx_x = larynx[["age"]].assign(stage3=larynx.stage == 3, stage4=larynx.stage == 4)
+lung_x = lung[["sex", "ph.ecog", "pat.karno", "ph.karno", "wt.loss"]].assign(sex=lung.sex == 2)
+cancers = {
+    "larynx": prepared(larynx.time, larynx.delta, larynx_x),
+    "lung": prepared(lung.time, lung.status == 2, lung_x),
+}
+
+# %% [markdown]
+# With no known $\beta$, the paper measures the *estimation discrepancy*, the largest relative gap
+# between a method's hazard ratios and PB's. Remark 1 suggests that it should grow with the mean of
+# $p_i^2$. Averaged over the event times, that is called the *sum of squared hazards*.
+
+
+# %%
+def compared(data, tau):
+    # The times are rounded down to a multiple of τ, and fitted by the three methods.
+    grouped = data.assign(time=group_times(data.time, tau, "floor"))
+    fits = {name: pbrepro.fit(grouped, ties=ties) for name, ties in METHODS.items()}
+    pb = fits["pb"]
+    yield "pb", "all", "ssh", pbrepro.diagnostics.sum_of_squared_hazards(pb)
+    for name, fit in fits.items():
+        yield name, "all", "ed", np.exp(abs(fit.coef - pb.coef)).max() - 1
+        # Goodness of fit is the likelihood (13) at each estimate, with PB's updated baseline.
+        yield name, "all", "loglik", pbrepro.diagnostics.accurate_loglik(pb, fit.coef)
+        for (term, statistic), value in fit.summary[["coef", "se"]].stack().items():
+            yield name, term, statistic, value
+
+
+widths = np.arange(26) / 100  # from 0, which leaves the times as they are, to 0.25
+rows = [
+    (name, tau, *row) for name in cancers for tau in widths for row in compared(cancers[name], tau)
+]
+applied = pd.DataFrame(rows, columns=["data", "tau", "method", "term", "statistic", "value"])
 
 # %% tags=["hide-input"]
-applied = store.keep("cho2025_applications", cho.applications())
+applied = store.keep("cho2025_applications", applied)
 overall = applied.query("term == 'all'").pivot_table(
     "value", ["data", "tau"], ["statistic", "method"]
 )
-larynx, lung = overall.loc["larynx"], overall.loc["lung"]
-store.claim(np.isclose(larynx.ed.breslow[0.2], discrepancy))
-
-for number, (name, one) in enumerate({"Larynx": larynx, "Lung": lung}.items(), 2):
+for number, name in enumerate(cancers, 2):
+    one = overall.loc[name]
     figure, axes = plt.subplots(1, 3, figsize=(10, 3.4))
-    for method in "breslow", "efron":
+    for method in sorted(METHODS.keys() - {"pb"}):
         axes[0].plot(one.ed[method], **show.look(method))
         axes[1].plot(one.ssh.pb, one.ed[method], linestyle="", **show.look(method))
         axes[2].plot(one.loglik.pb - one.loglik[method], **show.look(method))
     axes[0].set(xlabel="width τ", ylabel="estimation discrepancy")
-    axes[0].set_title(f"{name} cancer (Figure {number})", loc="left")
+    axes[0].set_title(f"{name.capitalize()} cancer (Figure {number})", loc="left")
     axes[1].set(xlabel="sum of squared hazards", ylabel="estimation discrepancy")
     axes[2].set(xlabel="width τ", ylabel="log-likelihood below PB's")
     show.legend(figure)
-    alt = f"""{name} cancer data. As the rounding gets coarser, Breslow's distance from PB grows
-        steadily, and Efron's stays much smaller."""
+    alt = f"""{name.capitalize()} cancer data. As the rounding gets coarser, Breslow's distance
+        from PB grows steadily, and Efron's stays much smaller."""
     store.figure(figure, f"02_figure{number}", alt=alt)
 
-    store.claim(np.corrcoef(one.index, one.ed.breslow)[0, 1] > 0.98)
-    store.claim(one.ed.efron[0.25] > 2 * one.ed.efron[0.12])
-    store.claim(one.loglik.idxmax(axis=1)[0.05:] == "pb")
-store.claim(abs(larynx.ssh.pb[0.13] - 0.0375) < 0.001 and larynx.ssh.pb.max() < 0.1)
-store.claim(larynx.ed.efron.loc[0.14:].min() > larynx.ed.efron.loc[0.03:0.13].max())
-store.claim(lung.ssh.pb[0.19] < 0.175 < lung.ssh.pb[0.2])
-store.claim(lung.ed.efron.loc[0.2:].min() > lung.ed.efron.loc[:0.19].max())
+with claims("the two cancer studies"):
+    of_larynx, of_lung = overall.loc["larynx"], overall.loc["lung"]
+    for one in of_larynx, of_lung:
+        assert np.corrcoef(one.index, one.ed.breslow)[0, 1] > 0.98
+        assert one.ed.efron[0.25] > 2 * one.ed.efron[0.12]
+        assert (one.loglik.idxmax(axis=1)[0.05:] == "pb").all()
+    assert of_larynx.ed.efron.loc[0.14:].min() > of_larynx.ed.efron.loc[0.03:0.13].max()
+    assert of_lung.ssh.pb[0.19] < 0.175 < of_lung.ssh.pb[0.2]
+    assert of_lung.ed.efron.loc[0.2:].min() > of_lung.ed.efron.loc[:0.19].max()
 
-some = applied.query("term != 'all' and tau in [0, 0.05, 0.1, 0.15, 0.2, 0.25]")
+some = applied[(applied.term != "all") & applied.tau.isin(applied.tau.unique()[::5])]
 table = show.pivot(some, ["data", "term", "tau"], ["statistic", "method"])
-show.Folded("Tables S1 and S2: the coefficients", table.sort_index().sort_index(axis=1))
+show.Folded("Our coefficients and standard errors", table.sort_index().sort_index(axis=1))
 
 # %% [markdown]
 # As the paper says, Breslow's discrepancy grows in about a straight line, and Efron's stays low
-# until the rounding is coarse. The sum of squared hazards at which it rises matches the paper's for
-# the lung data. For the larynx data the printed value has
-# [probably lost a zero](../docs/scorecard.md#misprints-and-other-readings). These figures cannot
-# show which method is right, because they take PB as the standard.
+# until the rounding is coarse. These figures cannot show which method is right, because they take
+# PB as the standard.
 #
-# ## Where the package differs from the paper
+# ## The covariate's origin
 #
 # PB holds the baseline fixed while $\beta$ moves, and the baseline is the hazard at $x = 0$. So
 # PB's estimate depends on where the covariate's zero lies. The paper does not raise this, and its
@@ -665,14 +779,41 @@ by_origin = {name: [estimate(origin, ties) for origin in origins] for name, ties
 pd.DataFrame(by_origin, origins)
 
 # %% tags=["hide-input"]
-moved, *unmoved = map(np.ptp, by_origin.values())
-store.claim(max(unmoved) < 1e-8 and moved > 0.01)
+with claims("the origin"):
+    moved, *unmoved = map(np.ptp, by_origin.values())
+    assert max(unmoved) < 1e-8 < 0.01 < moved
 
 # %% [markdown]
 # An answer should not depend on such a choice, so `ties="pb"` first subtracts each covariate's
 # mean. The authors' own software is the R package
 # [ExactCoxPBD](https://github.com/Stat-Y/ExactCoxPBD).
 #
+# ## Where we differ
+#
+# All 216 numbers of Table 1 are reproduced. The figure shows each difference in standard errors.
+#
+# - The paper prints the censoring time as a maximum with the end of the study. We take the minimum,
+#   since nobody is followed beyond that end.
+# - It says that Efron's baseline gives PB the least bias. In several of our cells, the hardest
+#   among them, Breslow's gives less.
+# - For the larynx data, it has Efron's discrepancy rising from a sum of squared hazards of 0.375.
+#   Ours never reaches 0.1, and turns at 0.0375, so a zero was probably lost.
+# - It gives 228 lung patients. We use the 210 who have all five covariates.
+# - Our copy lacks the supplement, so we cannot check its Figure S1, of the SDs, or its Tables S1
+#   and S2, of the coefficients.
+
+# %% tags=["hide-input"]
+with claims("where we differ"):
+    store.claim([len(table1) == 216, *(table1.verdict == "reproduced")])
+    store.claim(bias.iloc[[-4, -2, -1]].abs().idxmin(axis=1) == "breslow")
+    ssh = overall.loc["larynx"].ssh.pb
+    assert abs(ssh[0.13] - 0.0375) < 0.001
+    assert ssh.max() < 0.1
+    assert (len(lung), len(cancers["lung"])) == (228, 210)
+alt = "The z of each of the 216 numbers in Table 1, by method. All lie well within four of zero."
+store.figure(show.z_plot(table1, "method").figure, "02_table1_z", alt=alt)
+
+# %% [markdown]
 # ## What to remember
 #
 # - PB computes Cox's probability exactly, given a baseline. The older methods approximate it well
@@ -682,8 +823,14 @@ store.claim(max(unmoved) < 1e-8 and moved > 0.01)
 # - PB keeps some bias from the baseline that it borrows. In a large study with heavy ties, that is
 #   enough to make its intervals miss.
 #
-# **The authors leave open** an extension to *competing risks*, where a subject can fail from one of
-# several causes. [Notebook 6](06_dropouts.ipynb) takes up one such case.
+# **The authors recommend** fitting PB beside the older methods whenever there are ties, and
+# preferring it if they disagree. **They leave open** an extension to *competing risks*, where a
+# subject can fail from one of several causes.
+#
+# **Our advice** comes from [notebook 6](06_dropouts.ipynb), which takes dropping out as such a
+# cause. If times are rounded, record every event and last contact by the interval that it fell in,
+# and use the dropout fit, unless follow-up could end only at an interval's end (then use the
+# marginal).
 
 # %% [markdown]
 # ## Exercises
@@ -709,7 +856,7 @@ check.number(last_two, "SZIkPw", mistakes=slips)
 
 # %% tags=["solution"]
 # Solution
-last_two = 0.09 / 0.14
+last_two_solution = 0.09 / 0.14
 
 # %% [markdown]
 # **2.** Write PB's factor $A / B$ for any risk set, where `hazard` is $\lambda$. Find $B$ by
@@ -735,7 +882,7 @@ check.function(my_pb, plain.pb, cases)
 
 # %% tags=["solution"]
 # Solution
-def my_pb(r, failed, hazard):
+def my_pb_solution(r, failed, hazard):
     p, d = 1 - np.exp(-hazard * r), failed.sum()
     P = np.append(1.0, np.zeros(d))
     for chance in p:
@@ -743,8 +890,9 @@ def my_pb(r, failed, hazard):
     return p[failed].prod() * (1 - p[~failed]).prod() / P[d]
 
 
-# With equal risk scores, every subset is as likely as any other.
-assert np.isclose(my_pb(np.ones(100), np.arange(100) < 20, 0.3) * comb(100, 20), 1)
+with claims("exercise 2"):
+    # With equal risk scores, every subset is as likely as any other.
+    assert np.isclose(my_pb_solution(np.ones(100), np.arange(100) < 20, 0.3) * comb(100, 20), 1)
 
 # %% [markdown]
 # **3.** With a single failure there is no tie. Is PB's factor then the same as Cox's usual one?
@@ -759,14 +907,15 @@ assert np.isclose(my_pb(np.ones(100), np.arange(100) < 20, 0.3) * comb(100, 20),
 
 # %% tags=["solution"]
 # Solution
-only_first, usual = np.arange(8) == 0, r[0] / r.sum()
-assert plain.pb(r, only_first, hazard=0.3) > 1.1 * usual
-assert np.isclose(plain.pb(r, only_first, hazard=1e-6), usual)
+with claims("exercise 3"):
+    only_first, usual = np.arange(len(r)) == 0, r[0] / r.sum()
+    assert plain.pb(r, only_first, hazard) > 1.1 * usual
+    assert np.isclose(plain.pb(r, only_first, hazard=1e-6), usual)
 
 # %% [markdown]
 # **4.** Theorem 2 says that Breslow's estimate is consistent if $\tau$ shrinks to 0. Use
-# `many_fits` and `performance` to find its bias with 1,000 subjects, first at $\tau = 0.2$ and then
-# at $\tau = 0.02$.
+# `many_fits` and `measures` to find its bias with $\beta = \sigma = 1.5$ and 1,000 subjects, first
+# at $\tau = 0.2$ and then at $\tau = 0.02$.
 
 # %% tags=["answer"]
 wide_bias, narrow_bias = ..., ...
@@ -782,8 +931,15 @@ check.number([wide_bias, narrow_bias], "RIsMv+Olm70", within=0.03)
 #
 # </details>
 
+
 # %% tags=["solution"]
 # Solution
-wide_bias = many_fits(1000, 0.2).apply(performance).bias.breslow
-narrow_bias = many_fits(1000, 0.02).apply(performance).bias.breslow
-assert wide_bias < live.bias.breslow
+def breslow_bias(tau):
+    cell = {"beta": 1.5, "sigma_x": 1.5, "tau": tau, "n": 1000}
+    return measures(cell, many_fits(cell)["breslow"])["bias"][0]
+
+
+wide_bias_solution, narrow_bias_solution = breslow_bias(0.2), breslow_bias(0.02)
+with claims("exercise 4"):
+    assert wide_bias_solution < live.breslow.bias[0]
+    assert abs(narrow_bias_solution) < abs(wide_bias_solution) / 4
