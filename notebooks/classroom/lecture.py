@@ -806,7 +806,7 @@ with claims("people who leave"):
 # %% [markdown] tags=["notes"]
 # > **Minutes 80-84.** Two minutes in pairs, and then vote. The first three studies are the first
 # > three rows of the next slide. The third is a trap, since no method of today's class fits it.
-# > The last has hardly any ties, so the methods agree, and Efron's will do.
+# > The last has hardly any ties.
 
 # %% [markdown]
 # ## From the record to the call
@@ -814,6 +814,9 @@ with claims("people who leave"):
 # %% tags=["hide-input"]
 # The guide
 show.Guide()
+
+# %% [markdown]
+# If hardly any times are tied, the methods agree, and Efron's will do.
 
 # %% [markdown] tags=["notes"]
 # > **Minutes 84-88.** These are arguments of `pbrepro.fit`. For the scans, the usual mistake is to
