@@ -477,8 +477,8 @@ recompute(store, study, "scheike2007_tables", replicates=200, **row)
 # %% [markdown]
 # ## Table 1
 #
-# In all four tables, an entry is the bias, with the SD in brackets. The marks are discussed under
-# [Where we differ](#Where-we-differ).
+# In all four tables, an entry is the bias, with the SD in brackets. A number close to the print is
+# still marked if its paired difference from Full is not: see [Where we differ](#Where-we-differ).
 
 # %% tags=["hide-input", "study"]
 # The verdicts need one more run: a guess at how the paper broke its ties. See the appendix.
@@ -531,7 +531,7 @@ def table(number):
         rows=["n", "beta"],
         columns=["method"],
         sections="covariate",
-        entry="{bias} ({sd})",
+        entry="{bias}({sd})",
         within=["statistic"],
         labels={name: show.words(name) for name in ["beta", *rows.method]}
         | labels
@@ -581,6 +581,8 @@ tests = {"the printed numbers": tables, "their paired differences from Full": di
 for ax, (title, tested) in zip(axes, tests.items(), strict=True):
     if len(tested := tested.query("method != 'full'").dropna(subset="z")):
         show.z_plot(tested, "method", ax)
+        ticks = [tick for tick in ax.get_xticks() if abs(tick) != 20]  # it would touch the 100
+        ax.set_xticks(ticks, map(str, ticks))
     ax.set(title=title, xlabel="ours minus printed, in standard errors\n(logarithmic beyond ±4)")
 store.figure(
     figure,
