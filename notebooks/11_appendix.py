@@ -21,8 +21,11 @@
 mode = "read"  # these two concern the stored simulations: see notebooks/README.md
 scheduler = None
 
-# %% tags=["hide-input"]
+# %% tags=["hide-input", "study"]
 import warnings
+from copy import deepcopy
+from functools import partial
+from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -32,108 +35,193 @@ from scipy import stats
 import pbrepro
 from pbrepro import plain
 from pbrepro.advice import LARGE_GAP, SMALL_GAP
-from pbrepro.simulate import Cho, Nowak, Scheike
-from pbrepro.studies import nowak, scheike, show
+from pbrepro.pseudo import within_classes
+from pbrepro.simulate import Cho, Nowak, Scheike, tie_neighbours
+from pbrepro.studies import show
 from pbrepro.studies.designs import dropouts, reliability
-from pbrepro.studies.scoring.paired import against_print
-from pbrepro.studies.scoring.scorecard import GATE, judge, verdicts
+from pbrepro.studies.prose import claims
+from pbrepro.studies.scoring import paired
+from pbrepro.studies.scoring.scorecard import GATE, PRINTED, judge, verdicts
 from pbrepro.studies.store import Store
+from pbrepro.studies.study import Cell, Fitter, Study, grid, mean, root, variance
+from pbrepro.ties import PseudoComplete
 
+# %% tags=["hide-input"]
 store = Store(mode, scheduler)
-show.theme(words={"full": "Full", "k": "classes"})
+show.theme(words={"full": "Full", "exact": "Exact", "k": "classes"})
 
 # %% [markdown]
 # ## Scheike and Sun's random break
 #
-# [Notebook 3](03_em_algorithm.ipynb) reproduces every column of their tables but the random break.
-# Before we guess at that one, we check that the rest of our simulation really is theirs.
+# ### The other columns
 #
-# ### A sharper test
-#
-# Their six columns share their data sets, as ours do. So we can subtract the printed Full from each
-# printed column, and compare those paired differences with our own. The luck of the data sets
-# cancels, which makes the test about ten times narrower. The
-# [scorecard](../docs/scorecard.md#paired-differences) gives its rule and its counts.
+# [Notebook 3](03_em_algorithm.ipynb#Where-we-differ) subtracts the printed Full from each printed
+# column, and compares those paired differences with our own. Outside the random break, 17 of the
+# 1,044 disagree. So the rest of our simulation is very nearly theirs.
 
 # %% tags=["hide-input"]
-runs, differences = store.read(scheike.RUNS.name), store.read("scheike2007_paired")
-errors = runs.pivot_table("mcse", [*scheike.CELLS[0].key, "tie_size"], ["statistic", "method"])
-narrowing = (errors.bias / errors.bias_minus_full).drop(columns="full").median()
-store.figure(
-    show.z_plot(differences, "method").figure,
-    "11_paired_z",
-    alt="Our paired differences minus the printed ones, in standard errors. Most of the dots "
-    "outside the band are the random break's.",
-)
+runs, differences = store.read("scheike2007_runs"), store.read("scheike2007_paired")
+others = differences.query("method != 'random_break'")
+strays = others.query("not agrees")
+with claims("the other columns"):
+    store.claim([len(others) == 1044, len(strays) == 17, *(strays.statistic == "bias_minus_full")])
+    slips = store.published("scheike2007_tables").query("covariate == 'uniform' and n == 200")
+    slips = slips.query("beta == 0.1 and statistic == 'bias'").astype({"value": float})
+    slipped = slips.eval("(table == 2 and method == 'exact') or (table == 4 and method == 'efron')")
+    for sign, misses in (1, 2), (-1, 0):
+        signed = slips.assign(value=slips.value.mask(slipped, sign * slips.value))
+        judged = paired.against_print(signed, paired.numbered(runs), paired.REPLICATES, GATE)
+        store.claim((~judged.agrees).sum() == misses)
+
+strays = strays.set_index(["table", "covariate", "n", "beta", "method"])
+strays = strays[["printed", "value"]].map("{:.4f}".format).assign(z=strays.z.map("{:.1f}".format))
+show.worded(strays.rename_axis(columns="bias minus Full's"), {"value": "ours"})
 
 # %% [markdown]
-# Outside the random break, only 17 differences disagree. All are in the bias, and none is off by as
-# much as 0.016. Two are the probable
-# [slips of sign](../docs/scorecard.md#misprints-and-other-readings). Eight are EM's, for the
-# exponential covariate at $\beta = 2$ and $n \ge 300$, where the printed bias is higher than ours.
-# We know no cause for those, or for the other seven.
-
-# %% tags=["hide-input"]
-strays = differences.query("method != 'random_break' and not agrees")
-store.claim([len(strays) == 17, *(strays.statistic == "bias_minus_full")])
-store.claim((strays.value - strays.printed).abs() < 0.016)
-store.claim(narrowing.between(7, 12))
-wild = strays.query("method == 'em' and covariate == 'exponential' and beta == 2 and n >= 300")
-store.claim(len(wild) == 8 and (wild.printed > wild.value).all())
-slips = store.published("scheike2007_tables").query("covariate == 'uniform' and n == 200")
-slips = slips.query("beta == 0.1 and statistic == 'bias'").astype({"value": float})
-slipped = slips.eval("(table == 2 and method == 'exact') or (table == 4 and method == 'efron')")
-for sign, misses in (1, 2), (-1, 0):
-    signed = slips.assign(value=slips.value.mask(slipped, sign * slips.value))
-    judged = against_print(signed, scheike.numbered(runs), scheike.REPLICATES, GATE)
-    store.claim((~judged.agrees).sum() == misses)
-
-strays = strays.set_index(["table", "covariate", "n", "beta", "method", "statistic"])
-strays = strays[["printed", "value"]].map("{:.4f}".format).assign(z=strays.z.map("{:.1f}".format))
-strays = show.worded(strays.droplevel("statistic"), {"value": "ours"})
-show.Folded("The 17 differences from Full's bias that do not agree", strays)
+# The two for the uniform covariate at $n = 200$ would agree if the printed bias had the other sign.
+# We know no cause for the other 15.
 
 # %% [markdown]
 # ### Seven recipes
 #
-# A usual way to break ties is to add a tiny amount to the times, such as 0.00001. That is harmless
-# while the gaps between the times are larger. But here some risk scores are huge, and their
-# subjects fail almost at once. `Scheike` is the package's own generator for the paper's design.
+# A usual way to break ties is to add a tiny amount to the times, such as a *step* of 0.00001. That
+# is harmless while the gaps between the times are larger. But here some risk scores are huge, and
+# their subjects fail almost at once. `Scheike` is the package's own generator for the paper's
+# design.
+
+# %% tags=["study"]
+STEP = 1e-5
 
 # %%
 times = Scheike(100_000, beta=2, covariate="exponential", tie_size=1).sample().time
-print(f"Share of times below 0.00001: {(times < 0.00001).mean():.0%}")
+print(f"Share of times below one step: {(times < STEP).mean():.0%}")
 
 # %% [markdown]
 # An amount of fixed size would shuffle all of those subjects, whether they were tied or not, and
 # they are the ones who say most about $\beta$.
 #
-# We ran seven recipes. Four add uniform or normal noise to every time. Three more were drawn up
-# after studying the printed differences from Full, and written down before they were run. One adds
-# noise only to a time that repeats an earlier one. One puts each tie in a random order, and spaces
-# its members by steps of 0.00001. The last tosses a coin for each pair in a tie, and moves the
-# loser one such step. Each recipe met the same eight hard cells, at both tie sizes. The table
+# We ran seven recipes. Each takes the tied times in their true order, and returns what to add to
+# them. Four add uniform or normal noise to every time. The other three were drawn up after studying
+# the printed differences from Full, and written down before they were run.
+
+
+# %% tags=["study"]
+def uniform_noise(width, tied, rng):
+    return rng.uniform(0, width, len(tied))
+
+
+def normal_noise(tied, rng):
+    return rng.normal(0, STEP, len(tied))
+
+
+def place_in_tie(tied):
+    return np.arange(len(tied)) - tied.searchsorted(tied)
+
+
+def repeats(tied, rng):
+    """Add noise only to a time that repeats an earlier one, so each tie's first stays first."""
+    return STEP * rng.random(len(tied)) * (place_in_tie(tied) > 0)
+
+
+def steps(tied, rng):
+    """Put each tie in a random order, and move its members 0, 1, 2, ... steps later."""
+    shift = np.empty(len(tied))
+    shift[np.lexsort((rng.random(len(tied)), tied))] = STEP * place_in_tie(tied)
+    return shift
+
+
+def coins(tied, rng):
+    """Visit each pair in a tie once. If they are still tied, a coin moves one a step later."""
+    place, moves = place_in_tie(tied), np.zeros(len(tied))
+    for early, late in combinations(range(place.max() + 1), 2):
+        second = np.flatnonzero(place == late)
+        first = second - (late - early)
+        moved = np.where(rng.random(len(first)) < 0.5, first, second)
+        moves[moved[moves[first] == moves[second]]] += 1
+    return STEP * moves
+
+
+decimal = partial(np.format_float_positional, precision=12, trim="-")
+STEPS = "steps in a random order"
+RECIPES = {
+    f"uniform noise up to {decimal(width)}": partial(uniform_noise, width)
+    for width in (STEP / 10, STEP, STEP * 10)
+} | {
+    f"normal noise with SD {decimal(STEP)}": normal_noise,
+    "noise on repeated times only": repeats,
+    STEPS: steps,
+    "steps by a coin for each pair": coins,
+}
+
+# %% [markdown]
+# Each recipe met notebook 3's very data sets in eight hard cells, at both tie sizes. The table
 # counts how many of the 16 printed differences from Full it misses at each size.
 
+# %% tags=["hide-input", "study"]
+TIE_SIZES = [2, 5]
+untied = partial(Scheike, tie_size=1)  # the trials make the ties, so both sizes share their data
+
+
+def beside_full(fitter, ties, full):
+    """One estimate with Full's from the same data, or None if either did not converge."""
+    coef = fitter.coef(ties)
+    return None if coef is None or full is None else {"coef": coef.item(), "full": full.item()}
+
+
+def broken_by(recipes, design, rng):
+    """Cox's fit after each recipe has broken the ties. Efron's method takes any that remain."""
+    time, event, x = design.draw(rng)
+    order = time.argsort()
+    time, event, x = time[order], event[order], x[order]
+    full, outcomes = Fitter(time, event, x).coef("efron"), {}
+    for size in TIE_SIZES:
+        tied = tie_neighbours(time, event, size)
+        for name, recipe in recipes.items():
+            # Ranks, because normal noise makes some times negative.
+            _, ranks = np.unique(tied + recipe(tied, rng), return_inverse=True)
+            outcomes[size, name] = beside_full(Fitter(1.0 * ranks, event, x), "efron", full)
+    return outcomes
+
+
+def against_full(design, fits):
+    return {
+        "bias": mean(fits.coef - design.beta),
+        "sd": root(*variance(fits.coef)),
+        "bias_minus_full": mean(fits.coef - fits.full),
+        "sd_minus_full": paired.sd_difference(fits.coef, fits.full),
+    }
+
+
+screening = Study(
+    "scheike2007_guesses",
+    grid(untied, censoring=[0], covariate=["normal", "exponential"], n=[100, 400], beta=[1, 2]),
+    1_000,
+    partial(broken_by, RECIPES),
+    against_full,
+    labels=("tie_size", "noise"),
+    stream="scheike2007_grid",
+)
+
 # %% tags=["hide-input"]
-screen = store.simulated(scheike.SCREEN).assign(method="random_break")
-tried = {name: scheike.differences(store, run, GATE) for name, run in screen.groupby("noise")}
+screen = store.simulated(screening).assign(method="random_break")
+tried = {name: paired.differences(store, run, GATE) for name, run in screen.groupby("noise")}
 misses = pd.DataFrame({name: (~t.agrees).groupby(t.tie_size).sum() for name, t in tried.items()}).T
 misses = misses.loc[screen.noise.unique()]
-assert len(misses) == 7
-assert {len(t) for t in tried.values()} == {32}
-store.claim(misses.sum(axis=1).drop(scheike.NOISE) > misses.sum(axis=1)[scheike.NOISE])
+with claims("the recipes"):
+    assert (len(misses), STEP) == (7, 0.00001)
+    assert {len(t) for t in tried.values()} == {32}
+    store.claim(misses.sum(axis=1).drop(STEPS) > misses.sum(axis=1)[STEPS])
 misses.rename(columns="misses, ties of {}".format).rename_axis(columns=None)
 
 # %% [markdown]
-# The steps in a random order miss the fewest, so we ran that recipe on the whole design. It gives
-# both the size of the printed bias and its growth with $n$.
+# The steps in a random order miss the fewest, so notebook 3 runs that recipe on the whole design,
+# with steps of 0.00001. It gives both the size of the printed bias and its growth with $n$.
 
 # %% tags=["hide-input"]
-stepped = scheike.numbered(store.read(scheike.NOISY.name)).assign(method="random_break")
+stepped = paired.numbered(store.read("scheike2007_fixed_noise")).assign(method="random_break")
 tables = verdicts(store, "scheike2007_tables")
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.8), sharey=True)
-for ax, size in zip(axes, scheike.TIE_SIZES, strict=True):
+for ax, size in zip(axes, tables.tie_size.unique(), strict=True):
     where = f"tie_size == {size} and censoring == 0 and covariate == 'exponential' and beta == 2"
     where += " and statistic == 'bias' and method == 'random_break'"
     printed = tables.query(where)
@@ -154,12 +242,39 @@ store.figure(
 # biases at $\beta = 6$, even for the uniform covariate. A large $\beta$ makes the early times tiny,
 # so fixed steps predict just that. Here is the bias, from 200 uncensored data sets for each $n$.
 
+
+# %% tags=["hide-input", "study"]
+def six_columns_and_steps(design, rng):
+    by_steps = broken_by({STEPS: steps}, design, deepcopy(rng))  # the copy draws the same data
+    time, event, x = design.draw(rng)
+    exact_times, outcomes = Fitter(time, event, x), {}
+    full = exact_times.coef("efron")
+    for size in TIE_SIZES:
+        outcomes[size, "full"] = beside_full(exact_times, "efron", full)
+        recorded = Fitter(tie_neighbours(time, event, size), event, x)
+        methods = {"efron": "efron", "breslow": "breslow", "exact": "discrete", "em": "em"}
+        methods["random_break"] = PseudoComplete(seed=int(rng.integers(2**63)))
+        for name, ties in methods.items():
+            outcomes[size, name] = beside_full(recorded, ties, full)
+    return outcomes | by_steps
+
+
+beta_six = Study(
+    "scheike2007_beta_six",
+    grid(untied, censoring=[0], covariate=["uniform"], n=[100, 400], beta=[6]),
+    200,
+    six_columns_and_steps,
+    against_full,
+    labels=("tie_size", "method"),
+)
+
 # %% tags=["hide-input"]
-large = store.simulated(scheike.BETA_SIX).query("statistic == 'bias'")
-store.claim((large.failed == 0) & (large.mcse < 0.06))
-large = show.pivot(large, ["n", "tie_size"], ["method"])
-store.claim((large[scheike.NOISE] < -1) & (large.random_break.abs() < large.efron.abs()))
-columns = {"random_break": "true random order", scheike.NOISE: "steps of 0.00001"}
+biases = store.simulated(beta_six).query("statistic == 'bias'")
+large = show.pivot(biases, ["n", "tie_size"], ["method"])
+with claims("β = 6"):
+    store.claim((biases.failed == 0) & (biases.mcse < 0.06))
+    store.claim((large[STEPS] < -1) & (large.random_break.abs() < large.efron.abs()))
+columns = {"random_break": "true random order", STEPS: f"steps of {decimal(STEP)}"}
 show.worded(large[["full", "efron", "em", *columns]], columns)
 
 # %% [markdown]
@@ -170,41 +285,58 @@ show.worded(large[["full", "efron", "em", *columns]], columns)
 # %% tags=["hide-input"]
 versions = {
     "true random order": differences.query("method == 'random_break'"),
-    "steps of 0.00001": scheike.differences(store, stepped, GATE),
+    "steps of 0.00001": paired.differences(store, stepped, GATE),
 }
 hits = pd.DataFrame({name: t.groupby("tie_size").agrees.sum() for name, t in versions.items()})
 hits.insert(0, "printed", versions["true random order"].groupby("tie_size").size())
-store.claim(hits.to_numpy() == [[144, 99, 139], [144, 95, 113]])
+with claims("the whole design"):
+    store.claim(hits.to_numpy() == [[144, 99, 139], [144, 95, 113]])
 hits.rename(index="ties of {}".format).rename_axis(None)
 
 # %% [markdown]
 # With ties of 2 the steps give nearly every printed difference, most of them in cells that played
 # no part in choosing the recipe. With ties of 5 something else is going on as well. To see it, take
 # a cell whose times are too large for the steps to matter: the normal covariate, with $\beta = 1$,
-# $n = 100$ and no censoring. Here is each break's bias minus Full's.
+# $n = 100$ and no censoring. Here is each break's bias minus Full's, with ties of 5.
 
 # %% tags=["hide-input"]
 calm = "covariate == 'normal' and beta == 1 and n == 100 and censoring == 0 and tie_size == 5"
 calm += " and statistic == 'bias_minus_full'"
-recipes = screen.query(calm).set_index("noise").value
 plain_break = versions["true random order"].query(calm).squeeze()
 shortfalls = {"printed": plain_break.printed, "true random order": plain_break.value}
-shortfalls = pd.concat([pd.Series(shortfalls), recipes.iloc[-3:]])
-store.claim(shortfalls.iloc[[2, 0, 1, 4]].diff().dropna() < -0.01)
-store.claim(abs(shortfalls[scheike.NOISE] - plain_break.value) < 0.005)
-store.claim(tables.query("tie_size == 5").verdict != "explained")
+shortfalls = pd.concat([pd.Series(shortfalls), screen.query(calm).set_index("noise").value])
+with claims("ties of 5"):
+    named = ["noise on repeated times only", "printed", "true random order"]
+    named += ["steps by a coin for each pair"]
+    store.claim(shortfalls[named].round(3) == [-0.042, -0.054, -0.075, -0.100])
+    store.claim((shortfalls.drop(named) - plain_break.value).abs() < 0.005)
+    moved = coins(np.arange(5_000).repeat(5), np.random.default_rng(0)).reshape(-1, 5).mean(axis=0)
+    assert moved[:2].mean() > moved[3:].mean()
+    fives = tables.query("tie_size == 5 and method == 'random_break'").verdict.value_counts()
+    store.claim(fives[["explained", "unexplained"]] == [1, 48])
 shortfalls.to_frame("bias minus Full's")
 
 # %% [markdown]
-# The printed break is *closer* to Full than a true random order is, so it seems to keep a part of
-# the true order. That can happen by accident, if the rows are still sorted by their true times when
-# the ties are broken. The noise on repeated times works that way, but keeps too much. The coin for
-# each pair goes the other way, and falls further short than a true random order. So every miss with
-# ties of 5 stays unexplained.
+# A true random order loses all that was known of the order within a tie, and falls 0.075 short of
+# Full. Five of the recipes do the same. The printed break falls only 0.054 short, so it seems to
+# keep a part of the true order.
+#
+# That can happen by accident. The ties are made by sorting the rows, so the rows of a tie are still
+# in their true order, and a recipe that treats them unequally can pass some of that order on. Two
+# of ours treat them unequally, but neither gives the printed number:
+#
+# - Noise on repeated times never moves a tie's first row, so the subject who really failed first
+#   stays first. That keeps too much of the order, and falls only 0.042 short.
+# - The coin for each pair tends to move the early rows later. That partly reverses the true order,
+#   and falls 0.100 short.
+#
+# So of the break's 49 misses with ties of 5, the steps explain one, and 48 stay unexplained.
 #
 # ## Nowak's tables
 #
-# [Notebook 5](05_pseudo_complete.ipynb) has the tables themselves.
+# [Notebook 5](05_pseudo_complete.ipynb#Table-1) has the tables themselves, and the runs behind
+# their verdicts. All the ratios here are the truth over the mean estimate, which is the caption's
+# ratio upside down. That is itself a guess.
 #
 # ### Table 1: the normal covariates
 #
@@ -214,10 +346,11 @@ shortfalls.to_frame("bias minus Full's")
 # gives the ratios and the other rows.
 
 # %% tags=["hide-input"]
+RUNS = PRINTED["nowak_table1"].replicates
 printed = store.published("nowak_table1").query("covariates == 'normal'")
-by_correlation = [run for _, run in store.read(nowak.CORRELATED.name).groupby("correlation")]
-runs = dict(zip(["0", "1/2", "2/3"], [store.read(nowak.GRID.name), *by_correlation], strict=True))
-tested = {name: judge(printed, run, nowak.RUNS) for name, run in runs.items()}
+by_correlation = [run for _, run in store.read("nowak_correlated").groupby("correlation")]
+runs = dict(zip(["0", "1/2", "2/3"], [store.read("nowak_grid"), *by_correlation], strict=True))
+tested = {name: judge(printed, run, RUNS) for name, run in runs.items()}
 matches = pd.DataFrame(
     {
         "numbers matched, of 48": {name: run.passes.sum() for name, run in tested.items()},
@@ -226,8 +359,9 @@ matches = pd.DataFrame(
         },
     }
 )
-store.claim(matches.to_numpy() == [[3, 0], [7, 0], [42, 5]])
-store.claim(tested["2/3"].query("not passes")[["baseline", "statistic"]] == ["square", "ratio"])
+with claims("the correlation"):
+    store.claim(matches.to_numpy() == [[3, 0], [7, 0], [42, 5]])
+    store.claim(tested["2/3"].query("not passes")[["baseline", "statistic"]] == ["square", "ratio"])
 matches.rename_axis("correlation")
 
 # %% [markdown]
@@ -249,16 +383,22 @@ for baseline in "sqrt", "square":
 
 # %% tags=["hide-input"]
 square = printed.query("baseline == 'square'")
-limits = {"last limit 2.059": runs["2/3"], "last limit 2": store.read(nowak.ROUNDED_LIMIT.name)}
-limits = pd.concat({name: judge(square, run, nowak.RUNS) for name, run in limits.items()})
+limits = {"last limit 2.059": runs["2/3"], "last limit 2": store.read("nowak_rounded_limit")}
+limits = pd.concat({name: judge(square, run, RUNS) for name, run in limits.items()})
 limits = limits.reset_index(0, names="limit")
-after = limits.query("limit == 'last limit 2'")
-store.claim(after.query("not passes")[["k", "component", "statistic"]] == [20, 2, "ratio"])
-store.claim([after.passes.sum() == 23, *(after.query("k >= 15 and statistic == 'ratio'").z < 0)])
-store.claim(after.query("k == 5").z.iloc[0] < tested["2/3"].query("k == 5").z.min())
 table1 = verdicts(store, "nowak_table1")
-left = table1.query("covariates == 'normal' and verdict == 'unexplained'")
-store.claim([len(left) == 5, *(left.k == 20), *(left.baseline == "square")])
+with claims("the last limit"):
+    after = limits.query("limit == 'last limit 2'")
+    store.claim(after.query("not passes")[["k", "component", "statistic"]] == [20, 2, "ratio"])
+    store.claim(
+        [after.passes.sum() == 23, *(after.query("k >= 15 and statistic == 'ratio'").z < 0)]
+    )
+    store.claim(after.query("k == 5").z.iloc[0] < tested["2/3"].query("k == 5").z.min())
+    left = table1.query("covariates == 'normal' and verdict == 'unexplained'")
+    store.claim([len(left) == 5, *(left.k == 20), *(left.baseline == "square")])
+    skewed = table1.query("covariates == 'exponential' and statistic == 'ratio'")
+    store.claim([len(skewed) == 24, (skewed.z < 0).sum() == 22, round(skewed.z.mean()) == -2])
+    store.claim(skewed.z.abs() < GATE)
 z = show.pivot(limits.query("statistic == 'ratio'"), ["k"], ["limit", "component"], "z")
 show.worded(z.map("{:z.1f}".format), {"limit": "", "component": "coefficient"})
 
@@ -269,7 +409,9 @@ show.worded(z.map("{:z.1f}".format), {"limit": "", "component": "coefficient"})
 # that other random numbers could turn either verdict.
 #
 # The guess may not be the whole story. In those two cells all our ratios are still too low. It does
-# not improve the row with 5 classes, and the exponential ratios match without any such rounding.
+# not improve the row with 5 classes. The exponential ratios pass the rule without any such
+# rounding, but they too are low: 22 of the 24 lie below the print, by two standard errors on
+# average. So some small difference in the design remains there as well.
 #
 # ### Table 1: the exponential covariates
 #
@@ -279,11 +421,41 @@ show.worded(z.map("{:z.1f}".format), {"limit": "", "component": "coefficient"})
 # eight cells 200 times with each. If the guess is right, the printed values should look like one
 # more such draw, for every coefficient.
 
+# %% tags=["hide-input", "study"]
+SKEWED = grid(Nowak, covariates=["exponential"], k=[2, 5, 15, 20], baseline=["sqrt", "square"])
+
+
+def with_fixed_covariates(seed, rng):
+    """All eight cells, with new times but always the covariates of `seed`."""
+    x, fits = np.random.default_rng(seed).standard_exponential((Nowak.n, 3)), {}
+    for _, design in SKEWED:
+        time, event, _ = design.draw_given(x, rng)
+        coef = Fitter(within_classes(time, design.breaks, 1.0, rng), event, x).coef("efron")
+        for j, true in enumerate(design.beta):
+            fit = None if coef is None else {"coef": coef[j], "true": true}
+            fits[design.k, design.baseline, j + 1] = fit
+    return fits
+
+
+def ratio_and_sd(seed, fits):
+    ratio, error = mean(fits.coef / fits.true)
+    return {"ratio": (1 / ratio, error / ratio**2), "sd": root(*variance(fits.coef))}
+
+
+fixed_covariates = Study(
+    "nowak_fixed_covariates",
+    [Cell({"covariate_seed": seed}, seed) for seed in range(20)],
+    200,
+    with_fixed_covariates,
+    ratio_and_sd,
+    labels=("k", "baseline", "component"),
+)
+
 # %% tags=["hide-input"]
 COEFFICIENTS = ["β₁ = 1", "β₂ = -0.5", "β₃ = 0.5"]
 keys = ["statistic", "component", "baseline", "k"]
 fresh = table1.query("covariates == 'exponential'").set_index(keys)
-fixed = store.simulated(nowak.FIXED_COVARIATES).pivot_table("value", keys, "covariate_seed")
+fixed = store.simulated(fixed_covariates).pivot_table("value", keys, "covariate_seed")
 fixed["paper"] = fresh.printed.astype(float)
 change = 100 * (fixed.div(fresh.value, axis=0) - 1).groupby(keys[:2]).mean().loc["sd"]
 paper = change.pop("paper")
@@ -300,11 +472,11 @@ store.figure(
     alt="Fixed covariates lower the first coefficient's standard deviation by 14 to 26 percent, "
     "while the paper's is only 1 percent below ours.",
 )
-store.claim([change.loc[1].max().round(), change.loc[1].min().round()] == np.array([-14, -26]))
-store.claim([round(paper[1]) == -1, -11 < paper[2] < -8, change.loc[2].min() < paper[2]])
-store.claim(
-    fresh.query("verdict != 'reproduced'").index.droplevel([2, 3]).tolist() == [("sd", 2)] * 8
-)
+with claims("fixed covariates"):
+    store.claim([round(change.loc[1].max()) == -14, round(change.loc[1].min()) == -26])
+    store.claim([round(paper[1]) == -1, -11 < paper[2] < -8, change.loc[2].min() < paper[2]])
+    left = fresh.query("verdict == 'unexplained'")
+    store.claim(left.index.droplevel([2, 3]).tolist() == [("sd", 2)] * 8)
 
 # %% [markdown]
 # The guess fails. Fixed covariates can lower the second SD by a tenth. But every one of the 20
@@ -315,25 +487,43 @@ store.claim(
 #
 # Every printed row of `cloglog` percentages adds up to exactly 100, so the three that differ from
 # ours may have been adjusted after rounding. We tried one such adjustment, rounding the cumulative
-# percentages, and it does not give the printed rows.
+# percentages, and it does not give the printed rows. A second guess comes within 0.06 of all 28:
+# that the search for the maximum stopped just short. [Notebook
+# 5](05_pseudo_complete.ipynb#Where-we-differ) has its coefficients. They and the baseline were
+# fitted to the print, which makes eight free numbers, so the match is weak evidence.
 
 # %% tags=["hide-input"]
-glm = verdicts(store, "nowak_table2").query("source == 'glm'")
-ours, theirs = glm.value.to_numpy().reshape(4, 7), glm.printed.to_numpy(float).reshape(4, 7)
-assert np.allclose(theirs.sum(axis=1), 100)
-assert np.abs(np.diff(ours.cumsum(axis=1).round(1), prepend=0) - theirs).max() > 0.15
+with claims("Table 2"):
+    glm = verdicts(store, "nowak_table2").query("source == 'glm'")
+    ours, theirs = glm.value.to_numpy().reshape(4, 7), glm.printed.to_numpy(float).reshape(4, 7)
+    assert np.allclose(theirs.sum(axis=1), 100)
+    assert np.abs(np.diff(ours.cumsum(axis=1).round(1), prepend=0) - theirs).max() > 0.15
+    assert glm.verdict.value_counts().to_dict() == {"reproduced": 25, "explained": 3}
+    guessed = store.read("nowak_table2_fitted_guess").value
+    assert np.abs(guessed - theirs.ravel()).max() < 0.06
 
 # %% [markdown]
 # ### Table 3: two readings
 #
-# The verdicts on the pseudo-complete half depend on two readings.
+# Besides the coding of the covariates, the verdicts on the pseudo-complete half depend on two
+# readings.
 #
 # **It holds averages over many draws.** The text describes a single pseudo-complete sample. The
 # figure shows the coefficient of age with its p-value, in 40 such samples.
 
+# %% tags=["hide-input", "study"]
+DAYS, FROM_ONE = np.linspace(0, 1000, 21), np.linspace(1, 999.001, 21)
+raw = pbrepro.datasets.load("veteran")
+cell_types = {"squamous": "squamous", "small": "smallcell", "adeno": "adeno"}
+veterans = pd.DataFrame(  # in the coding that gives the printed numbers
+    {"time": raw.time, "event": raw.status, "karnofsky": raw.karno}
+    | {"diag_time": raw.diagtime, "age": raw.age, "prior": raw.prior}
+    | {term: 1 * (raw.celltype == name) for term, name in cell_types.items()}
+    | {"treatment": raw.trt - 1}
+)
+
 # %% tags=["hide-input"]
-veterans = nowak.veteran()
-samples = [pbrepro.pseudo_complete(veterans, breaks=nowak.DAYS, seed=k) for k in range(40)]
+samples = [pbrepro.pseudo_complete(veterans, breaks=DAYS, seed=k) for k in range(40)]
 age = pd.DataFrame([pbrepro.fit(sample, ties="efron").summary.loc["age"] for sample in samples])
 table3 = verdicts(store, "nowak_table3")
 pseudo = table3.query("sample == 'pseudo'").set_index(["term", "statistic"])
@@ -350,12 +540,13 @@ store.figure(
     alt="The p-values of single draws lie on a tent-shaped curve of their coefficients. The "
     "printed pair lies well under the curve, beside the mean of our draws.",
 )
-assert printed_age[["coef", "p"]].tolist() == [-0.0015, 0.7807]
-assert (2 * stats.norm.sf(0.0015 / age.se)).min() > 0.86
-assert (2 * stats.norm.sf(0.0015 / age.se)).max() < 0.89
-as_far_as_999 = np.digitize(veterans.time, np.linspace(0, 999.001, 21))
-assert (as_far_as_999 == np.digitize(veterans.time, nowak.DAYS)).all()
-store.claim(1.6 < np.sqrt(np.mean(pseudo.z**2)) < 2)
+with claims("the averages"):
+    assert printed_age[["coef", "p"]].tolist() == [-0.0015, 0.7807]
+    assert (2 * stats.norm.sf(0.0015 / age.se)).min() > 0.86
+    assert (2 * stats.norm.sf(0.0015 / age.se)).max() < 0.89
+    as_far_as_999 = np.digitize(veterans.time, np.linspace(0, 999.001, 21))
+    assert (as_far_as_999 == np.digitize(veterans.time, DAYS)).all()
+    store.claim(1.6 < np.sqrt(np.mean(pseudo.z**2)) < 2)
 
 # %% [markdown]
 # The standard error hardly changes from draw to draw, so single draws lie on one curve. The printed
@@ -369,40 +560,54 @@ store.claim(1.6 < np.sqrt(np.mean(pseudo.z**2)) < 2)
 # no limits. Section 2 starts the first class at 0, so we take 0, 50, ..., 1,000. Starting at 1 day
 # puts four patients one class lower, and fits the printed coefficients less well.
 
+
+# %% tags=["hide-input", "study"]
+def one_draw(breaks, rng):
+    sample = pbrepro.pseudo_complete(veterans, breaks=breaks, seed=rng)
+    table = pbrepro.fit(sample, ties="efron").summary
+    table = table.assign(scaled=table.coef / np.linalg.norm(table.coef))[["coef", "scaled", "p"]]
+    return {("pseudo", *key): {"value": value} for key, value in table.stack().items()}
+
+
+def spread(breaks, draws):
+    points = 0, 2.5, 25, 50, 75, 97.5, 100
+    quantiles = {f"q{q:g}": (draws.value.quantile(q / 100), np.nan) for q in points}
+    return {"mean": mean(draws.value)} | quantiles
+
+
+labels = "sample", "term", "quantity"
+from_one = Study("nowak_table3_from_one", [Cell({}, FROM_ONE)], 100, one_draw, spread, labels)
+
 # %% tags=["hide-input"]
-from_one = store.simulated(nowak.TABLE3_FROM_ONE)
-draws3 = store.read(nowak.TABLE3_DRAWS.name)
-moved = np.digitize(veterans.time, nowak.DAYS) - np.digitize(
-    veterans.time, nowak.TABLE3_FROM_ONE.cells[0].design
-)
-assert moved[moved != 0].tolist() == [1] * 4
-largest = {}
-for start, draws in ("0", draws3), ("1", from_one):
-    run = judge(store.published("nowak_table3"), nowak.table3(draws), nowak.RUNS)
-    run = run.query("sample == 'pseudo' and statistic == 'coef'")
-    gap = (run.value - run.printed.astype(float)) / (run.mcse * np.sqrt(run.replicates))
+printed_coef, largest = pseudo.printed.astype(float).xs("coef", level="statistic"), {}
+for start, draws in (0, store.read("nowak_table3_draws")), (1, store.simulated(from_one)):
+    coef = draws.query("quantity == 'coef' and statistic == 'mean'").set_index("term")
+    gap = (coef.value - printed_coef) / (coef.mcse * np.sqrt(coef.replicates))
     largest[start] = gap.abs().max()
     print(f"Classes from day {start}: the largest gap is {largest[start]:.1f} of one draw's SD")
-store.claim(largest["1"] > 2 * largest["0"])
+with claims("the first class"):
+    moved = np.digitize(veterans.time, DAYS) - np.digitize(veterans.time, FROM_ONE)
+    assert moved[moved != 0].tolist() == [1] * 4
+    store.claim(largest[1] > 2 * largest[0])
 
 # %% [markdown]
 # ## When compare asks about dropouts
 #
 # `compare` measures the *dropout gap*: the distance between the dropout fit and cloglog, in the
-# dropout fit's standard errors. If the gap is 0.25 or more, it asks how the times were recorded. To
-# test that threshold, we pool the single data sets of [notebook 6](06_dropouts.ipynb)'s study, sort
-# them by their gap, and count how often each fit's 95% interval covers the truth. Two other
-# thresholds are there for comparison.
+# dropout fit's standard errors. If the gap is 0.25 or more, it always asks whether follow-up could
+# end inside an interval. To test that threshold, we pool the single data sets of [notebook
+# 6](06_dropouts.ipynb)'s study, sort them by their gap, and count how often each fit's 95% interval
+# covers the truth. Two other thresholds are there for comparison.
 
 # %% tags=["hide-input"]
-main = store.read(dropouts.MAIN.name)
+main = store.read("dropouts_main")
 main["at_end"] = main.design.str.startswith("at the end")
 counts = main.assign(sets=main.value * (main.replicates - main.failed))
 fitted = main.query("statistic == 'coverage' and method == 'dropout'")
 total = (fitted.replicates - fitted.failed).groupby(fitted.at_end).sum()
 counts = counts.pivot_table("sets", "at_end", ["statistic", "method"], aggfunc="sum")
 sides = {}
-for limit in dropouts.THRESHOLDS:
+for limit in 0.1, 0.25, 0.5:
     below, covered = counts[f"below_{limit}"].dropout, counts[f"below_{limit}_and_covers"]
     above = (total - below, counts.coverage - covered)
     for side, (sets, hits) in {"below": (below, covered), "at least": above}.items():
@@ -414,20 +619,21 @@ table = show.worded(table, {"at_end": "truth", "sets": "data sets", "method": "c
 table.map(lambda v: f"{v:.1f}" if isinstance(v, float) else v)
 
 # %% tags=["hide-input"]
-store.claim([SMALL_GAP == 0.25])
-store.claim(sides["below 0.25"][["marginal", "cloglog", "dropout"]].to_numpy() >= 94)
-ahead = sides["at least 0.25"].eval("dropout - marginal")
-store.claim([ahead.loc[False] > 25, ahead.loc[True] < -25])
-between = counts["below_0.5"] - counts["below_0.25"]
-hits = counts["below_0.5_and_covers"] - counts["below_0.25_and_covers"]
-store.claim((hits / between).marginal.round(2).loc[False] == 0.92)
+with claims("the dropout gap"):
+    store.claim([SMALL_GAP == 0.25])
+    store.claim(sides["below 0.25"][["marginal", "cloglog", "dropout"]].to_numpy() >= 94)
+    ahead = sides["at least 0.25"].eval("dropout - marginal")
+    store.claim([ahead.loc[False] > 25, ahead.loc[True] < -25])
+    between = counts["below_0.5"] - counts["below_0.25"]
+    hits = counts["below_0.5_and_covers"] - counts["below_0.25_and_covers"]
+    store.claim((hits / between).marginal.round(2).loc[False] == 0.92)
 
 # %% [markdown]
-# Below 0.25 it is safe to ignore the question: all three fits cover at least 94% of the time,
-# whichever answer is true. From 0.25 on, the fit that makes the wrong assumption covers far less
-# often than the one that makes the right one. A threshold of 0.5 would be a little too lax:
-# with dropouts, the marginal covers 92% of the data sets whose gap is between 0.25 and 0.5. The gap
-# cannot say *which* fit is right, though, since large gaps arise under both answers.
+# Below 0.25 the answer hardly matters: all three fits cover at least 94% of the time, whichever
+# answer is true. From 0.25 on, the fit that makes the wrong assumption covers far less often than
+# the one that makes the right one. A threshold of 0.5 would be a little too lax: with dropouts, the
+# marginal covers 92% of the data sets whose gap is between 0.25 and 0.5. The gap cannot say *which*
+# fit is right, though, since large gaps arise under both answers.
 #
 # The advice also says that "the choice hardly matters" among some methods, or to "avoid" some. To
 # test those words we run `compare` itself, on 1,050 more data sets: 50 from each design with 5, 20
@@ -451,13 +657,14 @@ headings = {
 show.worded(said[list(headings)].set_axis(pd.MultiIndex.from_tuples(headings.values()), axis=1))
 
 # %% tags=["hide-input"]
-store.claim(advice.failed == 0)
-store.claim((said.hardly_and_covers / said.hardly).between(0.935, 0.955))
-store.claim(said.avoid[["marginal", "cloglog", "dropout"]] == 0)
-store.claim(said.avoid_and_right == 0)
-wrongly = said.avoid_and_covers / said.avoid
-store.claim(wrongly[["breslow", "efron", "random"]] < 0.105)
-store.claim(wrongly.pb > 0.75)
+with claims("the advice"):
+    store.claim(advice.failed == 0)
+    store.claim((said.hardly_and_covers / said.hardly).between(0.935, 0.955))
+    store.claim(said.avoid[["marginal", "cloglog", "dropout"]] == 0)
+    store.claim(said.avoid_and_right == 0)
+    wrongly = said.avoid_and_covers / said.avoid
+    store.claim(wrongly[["breslow", "efron", "random"]] < 0.105)
+    store.claim(wrongly.pb > 0.75)
 
 # %% [markdown]
 # Where the choice was said hardly to matter, every method covered 94% or 95% of the time. "Avoid"
@@ -465,7 +672,6 @@ store.claim(wrongly.pb > 0.75)
 # Breslow, Efron or the random break, that interval missed the truth at least nine times in ten.
 # It is harsher on PB: a PB estimate that is named is a standard error or more from the right fit,
 # but its interval usually still covered.
-#
 
 # %% [markdown]
 # ## When a fit warns
@@ -488,11 +694,12 @@ text = by_gap.map("{:.0%}".format) + share.map(" ({:.0%})".format)
 show.worded(text.mask(share < 0.001, "hardly ever"), classes)
 
 # %% tags=["hide-input"]
-store.claim([SMALL_GAP == 0.25, LARGE_GAP == 1])
-store.claim(by_gap.small.between(0.935, 0.955) & by_gap.middling.between(0.86, 0.92))
-store.claim(by_gap.large.drop("cloglog") < 0.52)
-gain = single.query("statistic == 'gain'")
-store.claim(len(gain) > 20 and (gain.value > 3 * gain.mcse).all())
+with claims("the gaps"):
+    store.claim([SMALL_GAP == 0.25, LARGE_GAP == 1])
+    store.claim(by_gap.small.between(0.935, 0.955) & by_gap.middling.between(0.86, 0.92))
+    store.claim(by_gap.large.drop("cloglog") < 0.52)
+    gain = single.query("statistic == 'gain'")
+    store.claim(len(gain) > 20 and (gain.value > 3 * gain.mcse).all())
 
 # %% [markdown]
 # With a small gap, each of these methods covers 94% or 95% of the time. In between, coverage slips
@@ -590,16 +797,17 @@ show.worded(
 # do. So even without a warning, you must still ask how the times were recorded.
 
 # %% tags=["hide-input"]
-fair = highest.drop(["Prentice", "Dropouts"])
-store.claim(fair.misses_unwarned < 0.075)
-store.claim(fair.misses.groupby("method").max().round(2)[["pb", "cloglog"]] == [0.97, 0.95])
-store.claim(rates.misses["marginal", "Matched"].between(0.03, 0.06))
-light = single.query("tau == 0.01 and statistic == 'warns'")
-light = light.set_index(["beta", "sigma_x", "tau", "n", "method"])
-store.claim(
-    light.value[light.value > 0.03].round(2).to_dict() == {(1.5, 2, 0.01, 50, "cloglog"): 0.07}
-)
-store.claim(rates.loc["pb", "Heavy"].eval("warns > 0.4 and misses < 0.06").any())
-silent = highest.misses_unwarned.round(2)
-store.claim(silent["Dropouts"][["pb", "cloglog"]] == [0.29, 0.56])
-store.claim(silent["Prentice"] == 0.18)
+with claims("the warning"):
+    fair = highest.drop(["Prentice", "Dropouts"])
+    store.claim(fair.misses_unwarned < 0.075)
+    store.claim(fair.misses.groupby("method").max().round(2)[["pb", "cloglog"]] == [0.97, 0.95])
+    store.claim(rates.misses["marginal", "Matched"].between(0.03, 0.06))
+    light = single.query("tau == 0.01 and statistic == 'warns'")
+    light = light.set_index(["beta", "sigma_x", "tau", "n", "method"])
+    store.claim(
+        light.value[light.value > 0.03].round(2).to_dict() == {(1.5, 2, 0.01, 50, "cloglog"): 0.07}
+    )
+    store.claim(rates.loc["pb", "Heavy"].eval("warns > 0.4 and misses < 0.06").any())
+    silent = highest.misses_unwarned.round(2)
+    store.claim(silent["Dropouts"][["pb", "cloglog"]] == [0.29, 0.56])
+    store.claim(silent["Prentice"] == 0.18)
