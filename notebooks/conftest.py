@@ -24,7 +24,8 @@ def _try_check(blank, checks, names):
     from pbrepro.studies.check import BLANK, RIGHT, WRONG
 
     own = {name: globals()[name] for name in names}
-    solved = {name: globals()[f"{name}_solution"] for name in names}
+    apart = all(f"{name}_solution" in globals() for name in names)  # a teacher's may reuse them
+    solved = {name: globals()[f"{name}_solution"] for name in names} if apart else own
 
     def said(code="", **answers):
         globals().update(solved | answers)
@@ -42,7 +43,7 @@ def _try_check(blank, checks, names):
     verdicts, text = said()
     assert verdicts == {RIGHT}, f"On the solution, the check says: {text}"
     verdicts, text = said(**own)
-    assert verdicts == {BLANK}, f"The solution has replaced the reader's answer: {text}"
+    assert verdicts == {BLANK} or not apart, f"The solution has replaced the answer: {text}"
     verdicts, text = said(blank)
     assert verdicts == {BLANK}, f"On the blank, the check says: {text}"
     for name, answer in solved.items():

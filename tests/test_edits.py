@@ -23,6 +23,7 @@ CELL = {"n": 50, "hazard": 0.2, "beta": 0.693, "covariate": "binary"}
 #: For each notebook, a value in view and what a reader might make of it.
 EDITS = {
     "01": ('"x": [1, 0, 1, 0, 0, 0]', '"x": [1, 0, 1, 0, 1, 0]'),
+    "03": ("np.array([2.0, 1.0, 0.0])", "np.array([3.0, 1.0, 0.0])"),
     "04": ('"event": [1, 1, 0, 0, 1, 0, 0, 0]', '"event": [1, 1, 1, 0, 1, 0, 0, 0]'),
 }
 
@@ -90,6 +91,13 @@ def test_an_edited_study_is_the_readers_own(reader, capsys, monkeypatch):
     monkeypatch.setenv(STRICT, "1")
     with pytest.raises(StaleResultError):
         reader.simulated(study)
+
+
+def test_a_study_with_none_of_the_printed_cells_still_has_a_table(reader):
+    reader.answer(TABLE, reader.simulated(edited_study("n=[50, 100]", "n=[30]")))
+    table = verdicts(reader, TABLE)
+    assert len(table) == 128
+    assert table.value.isna().all()
 
 
 def test_undoing_the_edit_brings_back_the_stored_results(reader):

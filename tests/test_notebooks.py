@@ -4,6 +4,7 @@ import json
 import os
 import re
 import subprocess
+import symtable
 import sys
 
 import nbformat
@@ -30,6 +31,11 @@ def run_python(code, folder):
     env = os.environ | {"MPLBACKEND": "agg"}
     done = subprocess.run(command, input=code.encode(), cwd=folder, env=env, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def defined(code):
+    symbols = symtable.symtable(code, "cell", "exec").get_symbols()
+    return {symbol.get_name() for symbol in symbols if symbol.is_assigned()}
 
 
 def python_blocks(text):
@@ -67,6 +73,18 @@ def test_the_exercises_keep_to_the_convention(source):
             assert kind == "s", cell.source
     assert re.fullmatch(r"(-|a|ACs*S|A?[sS])*", order)
     assert "AC" in order or not re.search("[sS]", order), "No exercise has a check"
+
+
+@each_notebook
+def test_no_later_cell_replaces_a_readers_answer(source):
+    answers = set()
+    for cell in read_source(source).cells:
+        if cell.cell_type != "code" or cell.source.startswith("%"):
+            continue
+        if "answer" in cell.metadata.get("tags", []):
+            answers |= defined(cell.source)
+        elif "solution" in cell.metadata.get("tags", []):
+            assert not answers & defined(cell.source), cell.source
 
 
 @each_notebook

@@ -17,7 +17,7 @@ from pandas.api.types import is_numeric_dtype
 import pbrepro
 from pbrepro.advice import GUIDE
 from pbrepro.display.forest import style
-from pbrepro.kernels.jit import always_compile
+from pbrepro.kernels.jit import compiling
 from pbrepro.studies.scoring.scorecard import GATE
 from pbrepro.studies.showing.figures import present
 from pbrepro.studies.showing.printed import PrintedTable as PrintedTable
@@ -61,8 +61,8 @@ def theme(words: Mapping[str, str] | None = None) -> None:
 
 def warm_up(**options: Any) -> None:
     """Compile the kernels of `compare(**options)` now, so that no later cell waits for them."""
-    always_compile()
-    pbrepro.compare(pbrepro.datasets.load("gehan"), **options)
+    with compiling():
+        pbrepro.compare(pbrepro.datasets.load("gehan"), **options)
 
 
 def picture(figure: Figure, alt: str) -> None:
@@ -108,24 +108,6 @@ def pivot(
     rows, across = (labels.set_index(keys).index.unique() for keys in (index, columns))
     wide = labels.assign(cell=table[values]).pivot(index=index, columns=columns, values="cell")
     return wide.reindex(index=rows, columns=across)
-
-
-def side_by_side(verdicts: pd.DataFrame, index: list[str], columns: list[str]) -> pd.DataFrame:
-    """The paper's number and ours in neighbouring columns, with any verdict but "reproduced"."""
-    ours = [_ours(row) for row in verdicts.itertuples()]
-    both = [verdicts.assign(whose="paper", value=verdicts.printed)]
-    both += [verdicts.assign(whose="ours", value=ours)]
-    paired = pd.concat(part.reset_index(drop=True) for part in both).sort_index(kind="stable")
-    table = pivot(paired.reset_index(drop=True), index, [*columns, "whose"]).fillna("")
-    return worded(table.rename_axis(columns={"whose": None}))
-
-
-def _ours(row: Any) -> str:
-    """Our value to the printed digits. If it is explained, the explaining run's value follows."""
-    digits = f"z.{len(row.printed.partition('.')[2])}f"
-    if row.verdict == "explained":
-        return f"{row.value:{digits}} (explained: {row.explained_value:{digits}})"
-    return f"{row.value:{digits}}" + (" (unexplained)" if row.verdict == "unexplained" else "")
 
 
 def strips(ax: Axes, groups: Iterable[tuple[str, pd.Series]]) -> None:
@@ -189,7 +171,8 @@ def legend(figure: Figure, columns: int = 5) -> None:
 
 def panels(results: pd.DataFrame, ylabel: str, level: float | None = None) -> Figure:
     """Cho, Hong and Du's grid: the ties get heavier downward, and the effect stronger rightward."""
-    figure, axes = plt.subplots(3, 4, figsize=(10, 7), sharex=True, sharey="row")
+    shape = results.tau.nunique(), results.groupby(["beta", "sigma_x"]).ngroups
+    figure, axes = plt.subplots(*shape, figsize=(10, 7), sharex=True, sharey="row", squeeze=False)
     cells = results.groupby(["tau", "beta", "sigma_x"])
     for ax, ((tau, beta, sigma), cell) in zip(axes.flat, cells, strict=True):
         lines(ax, cell, "n", markersize=4)

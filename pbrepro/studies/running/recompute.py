@@ -41,6 +41,7 @@ def recompute(
     own = as_printed(pd.DataFrame(replace(study, replicates=replicates).simulate(cell, progress)))
     shared = [key for key in keys if key in own]
     stored = printed.merge(store.stored(table), on=keys)
+    own = own.astype({key: float for key in shared if stored[key].dtype == float})  # 2 is 2.0
     rows = rows_with(own.merge(stored, on=shared, suffixes=("", "_stored")), chosen)
     if rows.empty:
         named = ", ".join(f"{key}={value!r}" for key, value in (cell.key | chosen).items())

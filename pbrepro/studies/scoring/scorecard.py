@@ -93,6 +93,8 @@ def judge(printed: pd.DataFrame, results: pd.DataFrame, replicates: int | None) 
     """Set each printed value beside ours, with `z`, the `tolerance`, and whether it `passes`."""
     keys = list(printed.columns.drop("value"))
     table = printed.rename(columns={"value": "printed"})
+    if results.empty:  # a reader's study may have none of the printed cells
+        results = results.astype(dict.fromkeys(RESULT, float))
     table = table.merge(results[keys + RESULT], "left", keys, validate="1:1")
     unit = 10.0 ** -table.printed.str.partition(".")[2].str.len()
     usable, difference = table.replicates - table.failed, table.value - table.printed.astype(float)

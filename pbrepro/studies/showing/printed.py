@@ -51,12 +51,13 @@ class PrintedTable:
     def _repr_html_(self) -> str:
         entries = self._entries()
         columns = list(dict.fromkeys(column for row in entries.values() for column in row))
-        lines = self._head(columns)
+        lines = []
         for section, rows in groupby(entries, lambda keys: keys[0] if self.sections else None):
             if self.sections:
                 name = self._word(self.sections, section)
                 heading = f'<span style="position: sticky; left: 0.5em">{name}</span>'
                 lines.append(_th(heading, "left", len(self.rows) + len(columns)))
+            lines += self._head(columns)  # in each section, since a long table scrolls it away
             for keys in rows:
                 names = map(self._word, self.rows, keys[-len(self.rows) :])
                 cells = (self._lines(entries[keys].get(column, {})) for column in columns)
