@@ -14,6 +14,8 @@ from pbrepro import InputError, MethodWarning, PbreproWarning, compare, fit
 from pbrepro.cli import main
 
 SURVEY = {"formula": "smoker", "weights": "weight", "ties": "efron"}
+VISITS = {"formula": "exposed", "between": ("left", "right")}
+ADTTE = {"time": "AVAL", "event": "CNSR", "formula": "TRTP", "event_value": 0, "ties": "efron"}
 
 
 def load(name):
@@ -245,8 +247,142 @@ def test_a_status_that_between_would_ignore():
     data["status"] = np.isfinite(data.right) * 1
     assert fit(data, **model).notes == ()
     warned("'status' says otherwise", data.assign(right=data.right.clip(upper=600)), **model)
+    some = data.right.mask(np.isinf(data.right) & (data.index % 2 == 0), data.left + 1)
+    warned("'status' says otherwise", data.assign(right=some), **model)
 
 
 @pytest.mark.parametrize("values", [np.arange(8, dtype="uint8"), [1, 2, 4, 8], [0, 1, 3, 9]])
 def test_counts_and_doses_are_no_codes(gehan, values):
     assert fit(gehan.assign(dose=np.resize(values, 42)), ties="efron").notes == ()
+
+
+def estimate(result):
+    return pytest.approx((result.coef.item(), result.se.item()), abs=5e-4)
+
+
+@pytest.mark.parametrize("status", ["ill", "event", None])
+def test_censored_rows_with_their_last_visit_at_both_ends(status):
+    data = load("censored_as_exact")
+    table = data.rename(columns={"ill": status}) if status else data.drop(columns="ill")
+    result, _ = warned("No row is censored.*empty their right ends", table, **VISITS)
+    assert estimate(result) == (0.5791, 0.1194)
+    mended = fit(table.assign(right=data.right.where(data.ill == 1)), **VISITS)
+    assert estimate(mended) == (0.7278, 0.1391)
+    assert fit(table[data.left < data.right], **VISITS).notes == ()  # none censored, none exact
+
+
+def test_a_flag_for_exact_times_and_a_covariate_are_no_status():
+    data = load("exact_flag")
+    assert estimate(fit(data, **VISITS)) == (0.7191, 0.139)
+    assert fit(data.assign(censored=1 - data.pop("event")), **VISITS).notes == ()
+    data = data.rename(columns={"exposed": "status"})
+    assert estimate(fit(data, between=VISITS["between"])) == (0.7191, 0.139)
+    assert fit(data.assign(exposed=data.status), **VISITS).notes == ()
+
+
+@pytest.mark.parametrize("code", [0, -1, -99])
+def test_a_code_in_the_right_end_of_a_censored_row(code):
+    data = load("exact_flag")
+    with pytest.raises(InputError, match=f"'right'.*{code} in row 2.*censored row, empty those"):
+        fit(data.replace(np.inf, code), **VISITS)
+    assert estimate(fit(data.replace(np.inf, np.nan), **VISITS)) == (0.7191, 0.139)
+
+
+@pytest.mark.parametrize("codes", [(990, 999), (990, 991), (985, 999), (9990, 9999), (-9, -5)])
+def test_one_code_does_not_hide_another(codes):
+    data, model = load("stray_code"), {"time": "months", "event": "died", "ties": "efron"}
+    coded = data.assign(size_mm=data.size_mm.replace(dict(zip((990, 999), codes, strict=True))))
+    warned(f"has {codes[0]} in 3 .* has {codes[1]} in 21", coded, **model)
+    assert estimate(fit(data[data.size_mm < 990], **model)) == (0.0288, 0.0050)
+
+
+@pytest.mark.parametrize(
+    "values", [range(-9, 12), range(60, 100), range(9, 1000, 10), [*range(10), *range(88, 100)]]
+)
+def test_values_that_run_up_to_a_code_are_ordinary(values):
+    data = random_table(0, n=200).assign(x0=np.resize(values, 200))
+    assert fit(data, ties="efron").notes == ()
+
+
+@pytest.mark.parametrize("name", ["_t0", "entry", "age_entry", "tstart"])
+def test_an_entry_that_was_not_passed(name):
+    data = pbrepro.read_table(DATA / "inputs" / "stset.dta").rename(columns={"_t0": name})
+    model = {"time": "_t", "event": "_d", "formula": "exposed", "ties": "efron"}
+    result, _ = warned(f'Pass entry="{name}"', data, **model)
+    assert result.coef.item() == pytest.approx(-1.2562, abs=5e-5)
+    assert estimate(fit(data, **model, entry=name)) == (0.4628, 0.2352)
+    for unrelated in 0, data[name].to_numpy()[::-1]:
+        assert fit(data.assign(**{name: unrelated}), **model).notes == ()
+
+
+def test_statas_entry_counts_even_in_one_row(gehan):
+    start = np.append(0.5, np.zeros(41))
+    warned('entry="_t0"', gehan.assign(_t0=start), formula="treated", ties="efron")
+    assert fit(gehan.assign(entry=start), formula="treated", ties="efron").notes == ()
+
+
+@pytest.mark.parametrize(
+    ("arranged", "said"),
+    [
+        (lambda data: data, "'USUBJID' has 150 values in 300 rows.*one 'PARAMCD'"),
+        (lambda data: data.sort_values("PARAMCD")[:250], "'USUBJID'.*one 'PARAMCD'"),
+        (lambda data: data.rename(columns={"USUBJID": "who", "PARAMCD": "what"}), "one 'what'"),
+        (lambda data: data.drop(columns="PARAMCD"), 'together, pass cluster="USUBJID"'),
+    ],
+)
+def test_a_row_for_each_subject_and_endpoint(arranged, said):
+    warned(f"Subjects seem to repeat.*{said}", arranged(load("stacked_endpoints")), **ADTTE)
+
+
+def test_endpoints_that_are_kept_apart():
+    data = load("stacked_endpoints")
+    assert estimate(fit(data[data.PARAMCD == "OS"], **ADTTE)) == (0.2688, 0.195)
+    assert estimate(fit(data[data.PARAMCD == "PFS"], **ADTTE)) == (-0.4627, 0.1713)
+    for allowing in {"cluster": "USUBJID"}, {"strata": "PARAMCD"}:
+        assert fit(data, **ADTTE, **allowing).notes == ()
+    warned("seem to repeat", data.assign(site=data.index // 100), **ADTTE, strata="site")
+
+
+def test_other_columns_that_repeat_are_no_subjects():
+    data = random_table(0, n=300).assign(age=30 + np.arange(300) % 50, sex=np.arange(300) // 7 % 2)
+    assert fit(data.assign(old=data.age > 60), formula="old", ties="efron").notes == ()
+    pairs = data.assign(id=data.index // 2, treated=data.index % 2)
+    assert fit(pairs, formula="treated", ties="efron").notes == ()
+
+
+def test_a_rare_reason_for_censoring():
+    data = load("stacked_endpoints").query("PARAMCD == 'OS'")
+    row = data.index == data.CNSR.idxmax()
+    assert estimate(fit(data.assign(CNSR=data.CNSR.mask(row, 2)), **ADTTE)) == (0.2688, 0.195)
+    with pytest.warns(pbrepro.LabelWarning, match="rare value 11"):
+        fit(data.assign(CNSR=data.CNSR.mask(row, 11)), **ADTTE)
+
+
+def test_a_row_for_each_visit_with_the_covariates_on_the_first(gehan):
+    subjects, model = gehan.assign(record_id=range(42)), {"formula": "treated", "ties": "efron"}
+    last = subjects.assign(treated=np.nan)
+    said = r"one row for each visit, with 'treated' on the first row of each 'record_id'"
+
+    def export(first):
+        rows = pd.concat([first, last]).sort_values("record_id", kind="stable")
+        return rows[["record_id", "time", "event", "treated"]]
+
+    for first in subjects.assign(time=np.nan, event=np.nan), subjects.assign(time=0, event=0):
+        with pytest.raises(InputError, match=said + r".*groupby\('record_id'\).last\(\)"):
+            fit(export(first), **model)
+        mended = fit(export(first).groupby("record_id").last(), **model)
+        assert mended.coef.item() == pytest.approx(-1.5721, abs=5e-5)
+    with pytest.warns(pbrepro.MissingDataWarning), pytest.warns(PbreproWarning, match=said):
+        fit(export(subjects), **model)
+    with pytest.raises(InputError, match="^Every row has a missing value"):
+        fit(last, **model)
+
+
+@pytest.mark.parametrize("unit", ["Y", "M"])
+def test_an_entry_of_zero_goes_with_any_unit(gehan, unit):
+    began = pd.Series(pd.Period("2000", unit), gehan.index)
+    data = gehan.assign(time=(began + gehan.time) - began, start=0)
+    model = {"entry": "start", "ties": "cloglog", "dropout": True}
+    assert fit(data, **model).coef.equals(fit(gehan.assign(start=0), **model).coef)
+    with pytest.raises(InputError, match="'start' holds numbers"):
+        fit(data.assign(start=0.5), **model)

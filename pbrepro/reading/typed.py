@@ -25,7 +25,9 @@ SAS_DAYS = re.compile(  # the formats of a number of days since 1960
     "DATE|DAY|(DDMMYY|MMDDYY|YYMMDD|MMYY|YYMM|YYQR?)[BCDNPS]?|DOWNAME|JUL(DAY|IAN)|MON(NAME|TH|YY)"
     "|QTRR?|(WEEK|WORD)DAT[EX]|WEEK(DAY|V)|YEAR|YYMON|NENGO|MINGUO|([BE]|IS)8601DA"
 )
-SAS_SECONDS = re.compile("DATE(TIME|AMPM)|DT[A-Z]+|MDYAMPM|TOD|([BE]|IS)8601(D[NTXZ]|LX)")
+SAS_SECONDS = re.compile(
+    "DATE(TIME|AMPM)|DT(DATE|MONYY|WEEKV|WKDATX|YEAR|YYQC)|MDYAMPM|TOD|([BE]|IS)8601(D[NTXZ]|LX)"
+)
 SPSS_SECONDS = re.compile("[AEJS]?DATE|DATETIME|YMDHMS|(Q|MO|WK)YR")
 NO_ANSWER = re.compile(  # the whole of a value's label, or the first of several meanings
     r"(?i)[\W\d]*((do(n.?t| not)|can.?t|cannot) (know|say|remember)|dk|n/a|refus(ed|al)|unknown"

@@ -20,6 +20,7 @@ def read_workbook(content: bytes, sheet: str | None, decimal: str | None) -> pd.
 
     with reading("an xlsx workbook"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # on styles and other decoration
+        content = _with_escapes_kept(content)
         values, formulas = (
             openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=cached)
             for cached in (True, False)
@@ -31,6 +32,19 @@ def read_workbook(content: bytes, sheet: str | None, decimal: str | None) -> pd.
         sheet = _chosen(values, sheet)
         rows = _rows(values[sheet], formulas[sheet])
     return convert(tabulate(rows), decimal, usual=".", keep_apart=True)
+
+
+def _with_escapes_kept(content: bytes) -> bytes:
+    """openpyxl undoes _x005F_, which guards typed text such as _x1000_, but not its lower case."""
+    book, copy = ZipFile(io.BytesIO(content)), io.BytesIO()
+    texts = [name for name in book.namelist() if "sharedstrings" in name.lower()]
+    if not any(b"_x005F_" in book.read(name) for name in texts):
+        return content
+    with ZipFile(copy, "w") as kept:
+        for name in book.namelist():
+            part = book.read(name)
+            kept.writestr(name, part.replace(b"_x005F_", b"_x005f_") if name in texts else part)
+    return copy.getvalue()
 
 
 def _chosen(book: Any, sheet: str | None) -> str:

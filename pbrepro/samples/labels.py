@@ -36,6 +36,8 @@ def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
         raise InputError(f"There are no events: event_value={event_value!r} {among}")
     if absent:
         return marks[codes], f"The event_value {some(absent)} {among}"
+    if set(words[marks]) == {"0"} and set(words) <= set(map(str, range(len(words) + 1))):
+        return marks[codes], ""  # as in a trial's CNSR, where 1, 2, ... are reasons for censoring
     # Several causes of censoring are common enough. A rare one is more often a slip.
     rows = pd.Series(np.bincount(codes), words)[~marks].groupby(level=0).transform("sum")
     rare = values[~marks][rows.to_numpy() < len(column) / 20] if rows.index.nunique() > 1 else []

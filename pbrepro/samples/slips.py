@@ -5,26 +5,21 @@ every fit, so each must rule out ordinary data in a few microseconds.
 """
 
 import re
-from collections.abc import Callable
-from contextlib import suppress
-from itertools import islice
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pbrepro.dataframes.columns import is_plain
 from pbrepro.kernels.risksets import Array
+from pbrepro.samples.layouts import named_like, one_row_a_visit, rows_are_not_subjects
 from pbrepro.samples.sample import VARYING, Sample
 from pbrepro.samples.times import looks_cut
 
 FEW_CLUSTERS = 15
 NO_EVENT = re.compile(r"(?i)^(?!(un|no[nt]?).?cens).*((?<!li)cens(?!us)|cnsr|alive|survived|free$)")
 STATUS = re.compile(r"(?i)event|status|delta|cens(or(ed)?)?")
-START = re.compile(r"(?i)start|entry|enter|begin|from|t(ime)?[01]$")
 #: What surveys and registries write for "not known": 9, 99, 998, 7777 and the like.
 RUNS = {int(k * run + last) for k in range(7) for run, last in zip("99987", "98787", strict=True)}
-CODES = {*RUNS, 996, 99.9, 999.9}
+CODES = {*RUNS, *range(990, 997), 99.9, 999.9}
 CODES_BELOW = {-code for code in CODES} | {-1}
 DAYS = {"years": 365.25, "months": 365.25 / 12}
 CUT = (
@@ -67,8 +62,8 @@ def ties_split_by_the_calendar(sample: Sample, table: pd.DataFrame) -> str:
             are_split = fewest <= np.count_nonzero(np.unique(near)) <= np.count_nonzero(near) - 2
             if are_split and len(near) > 0.85 * len(times):
                 name = sample.named.get("time", sample.named.get("right end"))
-                days = ".dt.days" * (sample.data[name].dtype.kind == "m")
-                shift = f" {-start:+.2f}" * bool(abs(start) > 0.25)
+                days = ".dt.days" if sample.data[name].dtype.kind == "m" else ""
+                shift = f" {-start:+.2f}" if abs(start) > 0.25 else ""
                 return (
                     f"The event times lie within days of a grid of {unit}, as when dates known "
                     f"only to the {unit[:-1]} are subtracted. The calendar then breaks the ties, "
@@ -78,88 +73,28 @@ def ties_split_by_the_calendar(sample: Sample, table: pd.DataFrame) -> str:
     return ""
 
 
-def one_row_a_period(sample: Sample, table: pd.DataFrame) -> str:
-    if not _from_the_start(sample) or "counts" in sample.named:
-        return ""
-    if not (_periods_in_order(sample) or _has_returning_id(sample, table)):
-        return ""
-    return (
-        "These look like one row for each subject and period, but every row is taken for a subject "
-        f"followed from the start. Pass entry, naming a column with {sample.named['time']!r} less "
-        'one period. See "A person-period file" in docs/other-software.md.'
-    )
-
-
-def _from_the_start(sample: Sample) -> bool:
-    """Whether rows are at risk before their time. With the time as strata, they are not."""
-    named = sample.named
-    return "time" in named and "entry" not in named and named["time"] not in sample.strata
-
-
-def _periods_in_order(sample: Sample) -> bool:
-    """Whether, in the first rows, the times count up until an event and then start again."""
-    time, event = sample.arrays.time[:200], sample.arrays.event[:200][:-1]
-    if len(time) < 30 or np.count_nonzero((time[1:] > time[:-1]) & ~event) < 0.4 * len(time):
-        return False
-    steps = np.diff(np.unique(time, return_inverse=True)[1])
-    goes_on, restarts = steps == 1, np.count_nonzero(steps < 0)
-    stops_at_events = goes_on[event].sum() <= 0.3 * event.sum()
-    return bool(goes_on.mean() > 0.4 and stops_at_events and restarts >= 3)
-
-
-def _has_returning_id(sample: Sample, table: pd.DataFrame) -> bool:
-    """Whether the second period's rows each match just one row of the first, in some column."""
-    time, rows = sample.risk.time, sample.risk.rows  # sorted by time, unless there are strata
-    if sample.strata:
-        rows = sample.arrays.time.argsort()
-        time = sample.arrays.time[rows]
-    second = time.searchsorted(time[0], "right")
-    third = time.searchsorted(time[min(second, len(time) - 1)], "right")
-    going_on = second - np.count_nonzero(sample.arrays.event[rows[:second]])
-    if second < 20 or not 8 <= third - second <= going_on:
-        return False
-    rows = rows[: second + 8] if sample.kept is None else sample.kept[rows[: second + 8]]
-    for _, column in islice(table.items(), 30):
-        values = np.asarray(column.values[rows])
-        with suppress(TypeError, ValueError):  # cells that cannot be compared are no ID
-            if all(np.count_nonzero(values[:second] == v) == 1 for v in values[second:]):
-                return len(set(values[second:])) == 8
-    return False
-
-
-def start_stop_rows(sample: Sample, table: pd.DataFrame) -> str:
-    """Whether a column named like a start often holds the time at which the row above it ended."""
-    if not _from_the_start(sample):
-        return ""
-    for name, starts in _named_like(START.search, sample, table):
-        starts, ends = starts[1:200], sample.arrays.time[:200][:-1]
-        later = starts > starts.min(initial=np.inf)
-        if np.count_nonzero(later & (starts == ends)) >= max(0.8 * later.sum(), 5):
-            return (
-                f"These look like pieces of records that begin at {name!r}, but every row is taken "
-                f'for a subject followed from the start. Pass entry="{name}".'
-            )
-    return ""
-
-
-def status_beside_the_ends(sample: Sample, table: pd.DataFrame) -> str:
+def censored_with_a_right_end(sample: Sample, table: pd.DataFrame) -> str:
     if sample.left is None:
         return ""
-    for name, status in _named_like(STATUS.fullmatch, sample, table):
-        if set(np.unique(status)) == {0, 1} and np.ptp((status == sample.arrays.event) * 1):
+    event = sample.arrays.event
+    exact = event & (sample.left == sample.arrays.time)
+    if event.all() and exact.any():
+        return (
+            f"No row is censored, and equal ends make an exact event time of {exact.sum():,} rows. "
+            "If those are last visits with no event, empty their right ends."
+        )
+    for name, status in named_like(STATUS.fullmatch, sample, table):
+        if name in sample.design.columns or set(status) != {0, 1}:
+            continue
+        marks_exact_times = len(set(status == exact)) == 1  # as in lifelines
+        # The same split of the rows makes two kinds, and an unrelated one makes four.
+        kinds = len(set(zip(status, event, strict=True)))
+        if (kinds == 3 or event.all()) and not marks_exact_times:
             return (
                 f"between takes a row for an event whenever its right end is given, but {name!r} "
                 "says otherwise. Empty the right end of each censored row."
             )
     return ""
-
-
-def _named_like(match: Callable, sample: Sample, table: pd.DataFrame) -> list[tuple[Any, Array]]:
-    """The numeric columns that have such a name and no role, on the sample's rows."""
-    rows, taken = slice(None) if sample.kept is None else sample.kept, sample.named.values()
-    names = [name for name in table.columns.tolist() if match(str(name)) and name not in taken]
-    found = [table[name] for name in names if names.count(name) == 1]
-    return [(column.name, column.to_numpy(float)[rows]) for column in found if is_plain(column)]
 
 
 def time_as_covariate(sample: Sample, table: pd.DataFrame) -> str:
@@ -220,24 +155,32 @@ def codes_for_unknown(sample: Sample, table: pd.DataFrame) -> str:
 def _far(values: Array) -> list[tuple[float, int]]:
     """The codes that lie further from the other values than those are spread, and their rows."""
     distinct, rows = np.unique(values.astype(float), return_counts=True)
-    usual = np.flatnonzero(~np.isin(distinct, [*CODES, *CODES_BELOW]))
-    if len(usual) < 2:
-        return []
-    low, high = distinct[usual[[0, -1]]]
-    gap = np.maximum(distinct - high, low - distinct)
-    # Among amounts, a negative code stands out however near it is. A lone 9 or 88 may be true.
-    far = (gap >= max(high - low, 4)) | ((distinct < 0) & (low >= 0) & (gap >= 7))
-    far &= (rows > 1) | (np.abs(distinct) >= 99)
+    codes = np.isin(distinct, [*CODES, *CODES_BELOW])
+    # A few values beside a code, such as 95 beside 99, are codes too if they are all as far out.
+    for end in {distinct[0], distinct[-1]} & {*distinct[codes]}:
+        beside = ~codes & (np.abs(distinct - end) < max(abs(end) / 10, 9))
+        if beside.sum() <= 5 and _stand_out(distinct, codes | beside)[beside].all():
+            codes |= beside
+    far = _stand_out(distinct, codes)
+    far &= (rows > 1) | (np.abs(distinct) >= 99)  # a lone 9 or 88 may be true
     far &= ~np.isin(distinct, [7, 8, 9]) | (rows < 0.15 * len(values))  # or it may be a top dose
     return list(zip(distinct[far], rows[far], strict=True))
+
+
+def _stand_out(distinct: Array, codes: Array) -> Array:
+    if np.count_nonzero(~codes) < 2:
+        return np.zeros_like(codes)
+    low, high = distinct[~codes][[0, -1]]
+    gap = np.maximum(distinct - high, low - distinct)
+    # Among amounts, a negative code stands out however widely they are spread.
+    return (gap >= max(high - low, 4)) | ((distinct < 0) & (low >= 0) & (gap >= 7))
 
 
 CHECKS = [
     censoring_as_event,
     ties_split_by_the_calendar,
-    one_row_a_period,
-    start_stop_rows,
-    status_beside_the_ends,
+    rows_are_not_subjects,
+    censored_with_a_right_end,
     time_as_covariate,
     pieces_as_dropouts,
     whole_weights,

@@ -39,10 +39,14 @@ def read_ends(lefts: pd.Series, rights: pd.Series, tolerance: float) -> tuple[Ar
     columns.require(~(seen & _is_open(lefts, "")), lefts, "is infinite", remedy)
     if not event.any():
         raise InputError(f"There are no events: every {rights.name!r} is empty or infinite.")
-    left = np.zeros(len(lefts))
-    left[seen], ends = _on_one_scale(lefts[seen], rights[event], tolerance)
+    left, given = np.zeros(len(lefts)), rights[event]
+    if_censored = "If that marks a censored row, empty those cells of the right end."
+    positive = columns.numbers(given, unit_of(given)) >= 0
+    columns.require(positive, given, "has negative times", if_censored)
+    left[seen], ends = _on_one_scale(lefts[seen], given, tolerance)
     right = left.copy()
     right[event] = ends
+    columns.require((left <= right) | (right > 0), rights, "is before the left end", if_censored)
     remedy = "The event lies after the left end, and up to the right end."
     columns.require(left <= right, lefts, f"must not come after {rights.name!r}", remedy)
     return left, right, event
@@ -56,13 +60,13 @@ def _is_open(ends: pd.Series, sign: str) -> Array:
 
 
 def _on_one_scale(exits: pd.Series, entries: pd.Series, tolerance: float) -> list[Array]:
-    both = np.concatenate([columns.times(exits), columns.times(entries)]) + 0.0
-    if unit_of(exits) != unit_of(entries):
+    parts = columns.times(exits), columns.times(entries)
+    if unit_of(exits) != unit_of(entries) and all(part.any() for part in parts):  # 0 has any unit
         raise InputError(
             f"{exits.name!r} holds {unit_of(exits) or 'numbers'} and {entries.name!r} holds "
             f"{unit_of(entries) or 'numbers'}. Make both durations in one unit, or both numbers."
         )
-    return np.split(merge_times(both, tolerance), [len(exits)])
+    return np.split(merge_times(np.concatenate(parts) + 0.0, tolerance), [len(exits)])
 
 
 def censored_early(time: Array, event: Array) -> Array:
