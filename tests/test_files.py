@@ -11,6 +11,7 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -461,3 +462,20 @@ def test_threads_leave_the_warning_filters_alone(workbook):
     with ThreadPoolExecutor(4) as pool:
         assert set(map(len, pool.map(read_table, [path] * 12))) == {200}
     assert warnings.filters == before
+
+
+def test_a_heading_that_looks_like_an_escape_stays_as_typed():
+    table = read_table(ROOT / "tests" / "data" / "inputs" / "escaped_name.xlsx")
+    assert table.columns.tolist() == ["time", "event", "wbc_x1000_ul"]
+
+
+@pytest.mark.parametrize(
+    ("form", "kind"),
+    [("DTHF", "i"), ("DTYPE8.", "i"), ("DATEF", "i"), ("DTDATE9.", "M"), ("DATETIME20.", "M")],
+)
+def test_only_sas_own_formats_make_dates(save, monkeypatch, form, kind):
+    """pyreadstat cannot write such a file, so its reader is stood in for."""
+    about = SimpleNamespace(original_variable_types={"died": form})
+    read = pd.DataFrame({"died": [0.0, 1.0]}), about
+    monkeypatch.setattr(pyreadstat, "read_sas7bdat", lambda *file, **options: read)
+    assert read_table(save(b"", "a.sas7bdat")).died.dtype.kind == kind

@@ -264,7 +264,7 @@ def estimate(result):
 def test_censored_rows_with_their_last_visit_at_both_ends(status):
     data = load("censored_as_exact")
     table = data.rename(columns={"ill": status}) if status else data.drop(columns="ill")
-    result, _ = warned("No row is censored.*empty their right ends", table, **VISITS)
+    result, _ = warned("No row is censored.*an empty right end", table, **VISITS)
     assert estimate(result) == (0.5791, 0.1194)
     mended = fit(table.assign(right=data.right.where(data.ill == 1)), **VISITS)
     assert estimate(mended) == (0.7278, 0.1391)
@@ -386,3 +386,27 @@ def test_an_entry_of_zero_goes_with_any_unit(gehan, unit):
     assert fit(data, **model).coef.equals(fit(gehan.assign(start=0), **model).coef)
     with pytest.raises(InputError, match="'start' holds numbers"):
         fit(data.assign(start=0.5), **model)
+
+
+def test_what_between_says_of_a_status_or_an_entry():
+    data = load("censored_as_exact")
+    with pytest.raises(InputError, match=r"not take event\. Mark each censored row by its last"):
+        fit(data, event="ill", **VISITS)
+    with pytest.raises(InputError, match="Late entry is not supported"):
+        fit(data.assign(start=0), entry="start", **VISITS)
+
+
+@pytest.mark.parametrize("formula", ["arm", "arm + x"])
+def test_visits_that_cannot_fix_the_effect(formula):
+    data = load("no_shared_visit").assign(x=lambda d: d.index % 3 // 2 * 1e-3)
+    model = {"between": ("left", "right"), "formula": formula}
+    with pytest.warns(pbrepro.ConvergenceWarning, match="'arm' has no one best value.*flat top"):
+        result = fit(data, **model)
+    if formula == "arm":
+        # Each arm's own shares fit perfectly, for any effect that keeps their curves in order.
+        rows = data.groupby(["arm", "left"]).size()
+        best = rows @ np.log(rows / 100)
+        assert [result.loglik_at(b) for b in (0.3, 0.5)] == pytest.approx([best] * 2)
+        assert max(result.loglik_at(b) for b in (-0.5, 1.5)) < best - 1
+    shared = data.replace({"left": {8: 6, 16: 12}, "right": {8: 6, 16: 12}})
+    assert fit(shared, **model).notes == ()

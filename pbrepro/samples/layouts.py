@@ -18,20 +18,12 @@ ENTRY = re.compile(r"(?i)_?t(ime)?_?0|(t|time|age)?[_. ]?(start|entry|enter)[_. 
 SUBJECT = re.compile(r"(?i)(u?subj(ect)?|pat(ient)?|person|participant|record)?[_. ]?(id)?")
 
 
-def rows_are_not_subjects(sample: Sample, table: pd.DataFrame) -> str:
+def several_rows_each(sample: Sample, table: pd.DataFrame) -> str:
     """The first explanation that fits. With entry, or the time as strata, rows may be pieces."""
-    named = sample.named
-    if len(sample.data) < 0.7 * len(table) and (
-        found := one_row_a_visit(table, sample.roles.formula)
-    ):
-        return found
-    if "entry" in named or ("time" in named and named["time"] in sample.strata):
+    if "entry" in sample.named or sample.named["time"] in sample.strata:
         return ""
-    found = _unused_entry(sample, table) if "time" in named else ""
-    if found or "counts" in named:
-        return found
-    found = _one_row_a_period(sample, table) if "time" in named else ""
-    return found or _subjects_repeat(sample, table)
+    checks = _unused_entry, _one_row_a_period, subjects_repeat
+    return next(filter(None, (check(sample, table) for check in checks)), "")
 
 
 def one_row_a_visit(table: pd.DataFrame, formula: Any) -> str:
@@ -69,13 +61,13 @@ def _unused_entry(sample: Sample, table: pd.DataFrame) -> str:
     return ""
 
 
-def _subjects_repeat(sample: Sample, table: pd.DataFrame) -> str:
+def subjects_repeat(sample: Sample, table: pd.DataFrame) -> str:
     """Whether a spare column has small groups of rows that share their stratum and covariates.
 
     It is taken for an ID if another column tells each group's rows apart, or else by its name.
     """
     arrays, n = sample.arrays, len(sample.data)
-    if arrays.cluster is not None or table.shape[1] == sample.data.shape[1]:
+    if sample.roles.cluster is not None or "counts" in sample.named:
         return ""
     profile = arrays.x.sum(axis=1)
     if (probes := profile[:: n // 8 + 1, None]).size == np.count_nonzero(profile == probes):
@@ -111,7 +103,7 @@ def _pairs(one: Array, other: Array) -> Array:
 
 
 def _one_row_a_period(sample: Sample, table: pd.DataFrame) -> str:
-    if not (_periods_in_order(sample) or _has_returning_id(sample, table)):
+    if "counts" in sample.named or not (_periods_in_order(sample) or _has_returning_id(sample, table)):
         return ""
     return (
         "These look like one row for each subject and period, but every row is taken for a subject "

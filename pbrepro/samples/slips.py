@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from pbrepro.kernels.risksets import Array
-from pbrepro.samples.layouts import named_like, one_row_a_visit, rows_are_not_subjects
+from pbrepro.samples import layouts
 from pbrepro.samples.sample import VARYING, Sample
 from pbrepro.samples.times import looks_cut
 
 FEW_CLUSTERS = 15
 NO_EVENT = re.compile(r"(?i)^(?!(un|no[nt]?).?cens).*((?<!li)cens(?!us)|cnsr|alive|survived|free$)")
-STATUS = re.compile(r"(?i)event|status|delta|cens(or(ed)?)?")
 #: What surveys and registries write for "not known": 9, 99, 998, 7777 and the like.
 RUNS = {int(k * run + last) for k in range(7) for run, last in zip("99987", "98787", strict=True)}
 CODES = {*RUNS, *range(990, 997), 99.9, 999.9}
@@ -29,7 +28,7 @@ CUT = (
 
 
 def censoring_as_event(sample: Sample, table: pd.DataFrame) -> str:
-    name = sample.named.get("event", "")
+    name = sample.named["event"]
     if sample.roles.event_value is not None or not NO_EVENT.search(str(name)):
         return ""
     codes, event = sample.data[name].to_numpy(), sample.arrays.event
@@ -45,10 +44,8 @@ def censoring_as_event(sample: Sample, table: pd.DataFrame) -> str:
 
 def ties_split_by_the_calendar(sample: Sample, table: pd.DataFrame) -> str:
     """Whole years or months that were stored as dates differ by a day or so once subtracted."""
-    times = sample.risk.times
-    if sample.strata or sample.left is not None:
-        times = np.unique(sample.arrays.time[:1000][sample.arrays.event[:1000]])
-    times = times[:100]
+    events = np.flatnonzero(sample.arrays.event)
+    times = np.unique(sample.arrays.time[events[:: len(events) // 1000 + 1]])[:100]
     gaps = np.sort(times[1:] - times[:-1])
     # Such times come in clumps, so the gaps are of two sizes.
     if len(gaps) < 4 or (gaps[2:-1] / gaps[1:-2]).max() < 6:
@@ -61,7 +58,7 @@ def ties_split_by_the_calendar(sample: Sample, table: pd.DataFrame) -> str:
             near = whole[np.abs(steps - whole - start) * DAYS[unit] < slack]
             are_split = fewest <= np.count_nonzero(np.unique(near)) <= np.count_nonzero(near) - 2
             if are_split and len(near) > 0.85 * len(times):
-                name = sample.named.get("time", sample.named.get("right end"))
+                name = sample.named[sample.time_role]
                 days = ".dt.days" if sample.data[name].dtype.kind == "m" else ""
                 shift = f" {-start:+.2f}" if abs(start) > 0.25 else ""
                 return (
@@ -73,33 +70,9 @@ def ties_split_by_the_calendar(sample: Sample, table: pd.DataFrame) -> str:
     return ""
 
 
-def censored_with_a_right_end(sample: Sample, table: pd.DataFrame) -> str:
-    if sample.left is None:
-        return ""
-    event = sample.arrays.event
-    exact = event & (sample.left == sample.arrays.time)
-    if event.all() and exact.any():
-        return (
-            f"No row is censored, and equal ends make an exact event time of {exact.sum():,} rows. "
-            "If those are last visits with no event, empty their right ends."
-        )
-    for name, status in named_like(STATUS.fullmatch, sample, table):
-        if name in sample.design.columns or set(status) != {0, 1}:
-            continue
-        marks_exact_times = len(set(status == exact)) == 1  # as in lifelines
-        # The same split of the rows makes two kinds, and an unrelated one makes four.
-        kinds = len(set(zip(status, event, strict=True)))
-        if (kinds == 3 or event.all()) and not marks_exact_times:
-            return (
-                f"between takes a row for an event whenever its right end is given, but {name!r} "
-                "says otherwise. Empty the right end of each censored row."
-            )
-    return ""
-
-
 def time_as_covariate(sample: Sample, table: pd.DataFrame) -> str:
     """Without entry this is refused. With it, the rows must be split at every event time."""
-    name, risk = sample.named.get("time"), sample.risk
+    name, risk = sample.named["time"], sample.risk
     if name not in sample.design.columns or (risk.stop + risk.event - risk.first).max() <= 1:
         return ""
     return (
@@ -176,14 +149,7 @@ def _stand_out(distinct: Array, codes: Array) -> Array:
     return (gap >= max(high - low, 4)) | ((distinct < 0) & (low >= 0) & (gap >= 7))
 
 
-CHECKS = [
-    censoring_as_event,
-    ties_split_by_the_calendar,
-    rows_are_not_subjects,
-    censored_with_a_right_end,
-    time_as_covariate,
-    pieces_as_dropouts,
-    whole_weights,
-    few_clusters,
-    codes_for_unknown,
-]
+#: These serve between visits too.
+FOR_ANY_MODEL = [ties_split_by_the_calendar, whole_weights, few_clusters, codes_for_unknown]
+CHECKS = [censoring_as_event, layouts.several_rows_each, time_as_covariate, pieces_as_dropouts]
+CHECKS += FOR_ANY_MODEL

@@ -1,15 +1,18 @@
 """Events that are known only to lie between two visits."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pbrepro.errors import InputError, MethodWarning
 from pbrepro.kernels.risksets import Array
 from pbrepro.kernels.visits import Visits
 from pbrepro.messages import Note
 from pbrepro.newton import Estimate
+from pbrepro.samples import layouts, slips
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
 from pbrepro.samples.times import read_ends
@@ -19,6 +22,8 @@ from pbrepro.time_models.finkelstein import Finkelstein
 from pbrepro.time_models.model import Model
 
 UNUSED = {"time": "time", "event": "event", "event_value": None, "entry": None, "dropout": False}
+CENSORING = "Mark each censored row by its last visit at the left end, and an empty right end."
+STATUS = re.compile(r"(?i)event|status|delta|cens(or(ed)?)?")
 
 
 class VisitSample(Sample):
@@ -32,9 +37,8 @@ class VisitSample(Sample):
             raise InputError('between must name two columns, as in between=("left", "right").')
         for role, default in UNUSED.items():
             if getattr(self.roles, role) != default:
-                raise InputError(
-                    f"between does not take {role}. The two ends say all that it uses."
-                )
+                why = "Late entry is not supported." if role == "entry" else CENSORING
+                raise InputError(f"between does not take {role}. {why}")
         return {"left end": ends[0], "right end": ends[1]}
 
     def read_outcome(self) -> tuple[Array, Array, None]:
@@ -49,8 +53,25 @@ class VisitSample(Sample):
         return visits
 
 
+def censored_with_a_right_end(sample: Any, table: pd.DataFrame) -> str:
+    event = sample.arrays.event
+    exact = event & (sample.left == sample.arrays.time)
+    if event.all() and exact.any():
+        return f"No row is censored, and equal ends make {exact.sum():,} exact times. {CENSORING}"
+    for name, status in layouts.named_like(STATUS.fullmatch, sample, table):
+        if name in sample.design.columns or set(status) != {0, 1}:
+            continue
+        marks_exact_times = len(set(status == exact)) == 1  # as in lifelines
+        # The same split of the rows makes two kinds, and an unrelated one makes four.
+        kinds = len(set(zip(status, event, strict=True)))
+        if (kinds == 3 or event.all()) and not marks_exact_times:
+            return f"A right end makes a row an event, but {name!r} says otherwise. {CENSORING}"
+    return ""
+
+
 class BetweenVisits(Model):
     reader = VisitSample
+    checks = (censored_with_a_right_end, layouts.subjects_repeat, *slips.FOR_ANY_MODEL)
     default_ties = "cloglog"  # which this model equals where all the rows share their visits
     has_risk_sets = False
 
@@ -81,6 +102,21 @@ class BetweenVisits(Model):
             MethodWarning,
             f"The strata are small (typically {size:.0f} subjects), and each needs a baseline of "
             "its own, so the estimates may lie too far from zero. Put them in the formula instead.",
+        )
+
+    def why_unsettled(self, method: Method, estimate: Estimate) -> str:
+        """A runaway rises for ever. A flat top falls on both sides, and beyond the last step."""
+        if estimate.drift is None:
+            return ""
+        profile, far = method.likelihood(self.sample.risk), 3 + np.linalg.norm(estimate.beta)
+        for way in filter(np.any, [estimate.drift, -estimate.drift, estimate.last_step]):
+            height = profile(estimate.beta + far * way / np.linalg.norm(way)).loglik
+            if not height < estimate.point.loglik - 1e-3:  # type: ignore[operator]
+                return ""
+        return (
+            "has no one best value. The likelihood has a flat top, since the visits cannot fix the "
+            "effect within a range, as when groups are never seen on the same days. loglik_at "
+            "shows the range, and the standard error means nothing."
         )
 
     def options(self) -> dict[str, Any]:

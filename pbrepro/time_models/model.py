@@ -11,6 +11,7 @@ from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.messages import Note, warn
 from pbrepro.newton import Estimate
 from pbrepro.samples import slips
+from pbrepro.samples.layouts import one_row_a_visit
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
 from pbrepro.ties import METHODS, Method
@@ -32,8 +33,15 @@ class Model:
     def read(cls, data: Any, roles: Roles, set_aside: bool = False) -> Self:
         """Read a table, and give its warnings on behalf of the caller of `fit` or `compare`."""
         table = as_frame(data)
-        sample = cls.reader(table, roles, set_aside)
+        try:
+            sample = cls.reader(table, roles, set_aside)
+        except InputError as error:
+            if layout := one_row_a_visit(table, roles.formula):
+                raise InputError(f"{layout} As it is: {error}") from None
+            raise
         found = [check(sample, table) for check in cls.checks]
+        if len(sample.data) < 0.7 * len(table):
+            found.append(one_row_a_visit(table, roles.formula))
         sample.notes += [Note(PbreproWarning, slip) for slip in found if slip]
         warn(sample.notes, stacklevel=3)
         return cls(sample)
