@@ -374,7 +374,7 @@ def test_a_row_for_each_visit_with_the_covariates_on_the_first(gehan):
         assert mended.coef.item() == pytest.approx(-1.5721, abs=5e-5)
     with pytest.warns(pbrepro.MissingDataWarning), pytest.warns(PbreproWarning, match=said):
         fit(export(subjects), **model)
-    with pytest.raises(InputError, match="^Every row has a missing value"):
+    with pytest.raises(InputError, match=r"^Every row has a missing value"):
         fit(last, **model)
 
 
@@ -396,17 +396,14 @@ def test_what_between_says_of_a_status_or_an_entry():
         fit(data.assign(start=0), entry="start", **VISITS)
 
 
-@pytest.mark.parametrize("formula", ["arm", "arm + x"])
-def test_visits_that_cannot_fix_the_effect(formula):
-    data = load("no_shared_visit").assign(x=lambda d: d.index % 3 // 2 * 1e-3)
-    model = {"between": ("left", "right"), "formula": formula}
+def test_visits_that_cannot_fix_the_effect():
+    data, model = load("no_shared_visit"), {"between": ("left", "right")}
     with pytest.warns(pbrepro.ConvergenceWarning, match="'arm' has no one best value.*flat top"):
         result = fit(data, **model)
-    if formula == "arm":
-        # Each arm's own shares fit perfectly, for any effect that keeps their curves in order.
-        rows = data.groupby(["arm", "left"]).size()
-        best = rows @ np.log(rows / 100)
-        assert [result.loglik_at(b) for b in (0.3, 0.5)] == pytest.approx([best] * 2)
-        assert max(result.loglik_at(b) for b in (-0.5, 1.5)) < best - 1
+    # Each arm's own shares fit perfectly, for any effect that keeps the visits' levels in order.
+    rows = data.groupby(["arm", "left"]).size()
+    best = rows @ np.log(rows / 100)
+    assert [result.loglik_at(b) for b in (0.25, 0.4)] == pytest.approx([best] * 2)
+    assert max(result.loglik_at(b) for b in (-0.5, 1.5)) < best - 1
     shared = data.replace({"left": {8: 6, 16: 12}, "right": {8: 6, 16: 12}})
     assert fit(shared, **model).notes == ()

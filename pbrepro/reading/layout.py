@@ -33,10 +33,10 @@ def tabulate(rows: Rows) -> pd.DataFrame:
     names += [""] * (width - len(names))
     for line, row in body.items():
         if not named <= len(row) <= len(names):
+            cells = "1 cell" if len(row) == 1 else f"{len(row)} cells"
             raise InputError(
-                f"Line {line}, {_quote(row)}, has {len(row)} cell{'s' * (len(row) > 1)}, but the "
-                f"header on line {top} has {len(rows[top])}. Correct the line, or set the "
-                "separator option."
+                f"Line {line}, {_quote(row)}, has {cells}, but the header on line {top} has "
+                f"{len(rows[top])}. Correct the line, or set the separator option."
             )
     grid = pd.DataFrame(list(body.values()), pd.Index(list(body), name="line"), dtype=object)
     columns: dict[str, pd.Series] = {}

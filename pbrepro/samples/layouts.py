@@ -103,7 +103,9 @@ def _pairs(one: Array, other: Array) -> Array:
 
 
 def _one_row_a_period(sample: Sample, table: pd.DataFrame) -> str:
-    if "counts" in sample.named or not (_periods_in_order(sample) or _has_returning_id(sample, table)):
+    if "counts" in sample.named or not (
+        _periods_in_order(sample) or _has_returning_id(sample, table)
+    ):
         return ""
     return (
         "These look like one row for each subject and period, but every row is taken for a subject "
