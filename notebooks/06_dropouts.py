@@ -17,7 +17,7 @@
 # that has none.
 #
 # **You will learn** why this happens, a likelihood that allows for it, when that likelihood is
-# the wrong one, and the one question to ask about your own data. **It takes** about 30 minutes.
+# the wrong one, and [one rule](#The-rule) for your own data. **It takes** about 30 minutes.
 
 # %% tags=["parameters"]
 mode = "read"  # use the stored results, and write no files
@@ -33,14 +33,18 @@ from scipy import optimize
 
 import pbrepro
 from pbrepro import plain
+from pbrepro.advice import QUESTION, SMALL_GAP
 from pbrepro.studies import check, controls, show
-from pbrepro.studies.designs import dropouts
+from pbrepro.studies.prose import claims
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
 show.theme(
     {
         "marked": "dropouts marked by a column",
+        "up": "rounded up",
+        "down": "rounded down",
+        "down + 1": "rounded down, then 1 added",
         "independent": "independent dropout",
         "by arm": "dropout by arm",
         "staggered": "staggered entry",
@@ -95,9 +99,9 @@ ax.hlines(height[left], truth.end[left], np.ceil(truth.end[left]), **unseen)
 for fate, rows in truth.groupby("fate"):
     face = "white" if fate == "dropout" else "black"
     ax.plot(rows.end, height[rows.index], symbols[fate], c="k", mfc=face, ms=8, label=labels[fate])
-ax.axvline(1, color="0.8", zorder=0)
-ax.set_yticks([2, 8], ["control\nx = 0", "treated\nx = 1"])
-ax.set(xticks=[0, 1, 2], xlabel="years", ylim=(11, -1))
+ax.grid(axis="x", color="0.85")
+ax.set_yticks(height.groupby(truth.x).mean(), ["control\nx = 0", "treated\nx = 1"])
+ax.set(xticks=np.arange(np.ceil(truth.end.max()) + 1), xlabel="years", ylim=(height.max() + 1, -1))
 show.legend(figure, columns=3)
 store.figure(
     figure,
@@ -178,7 +182,8 @@ def log_likelihood(beta, gamma, lambdas, mus):
     return total
 
 
-best = optimize.minimize(lambda v: -log_likelihood(*v[:2], *np.exp([v[2:4], v[4:]])), np.zeros(6))
+start = np.zeros(2 + 2 * len(years))
+best = optimize.minimize(lambda v: -log_likelihood(*v[:2], *np.exp(v[2:]).reshape(2, -1)), start)
 fit = pbrepro.fit(ten, formula="x", ties="cloglog", dropout="dropout")
 print(f"by hand: β = {best.x[0]:.4f}, log-likelihood {-best.fun:.4f}")
 print(f"pbrepro: β = {fit.coef.x:.4f}, log-likelihood {fit.loglik:.4f}")
@@ -187,8 +192,9 @@ ignoring = pbrepro.fit(ten, formula="x", ties="cloglog")
 print(f"ignoring the dropouts: β = {ignoring.coef.x:.4f}")
 
 # %% tags=["hide-input"]
-assert np.allclose([best.x[0], -best.fun], [fit.coef.x, fit.loglik], atol=1e-4)
-assert ignoring.coef.x < fit.coef.x
+with claims("the ten subjects"):
+    assert np.allclose([best.x[0], -best.fun], [fit.coef.x, fit.loglik], atol=1e-4)
+    assert ignoring.coef.x < fit.coef.x
 
 # %% [markdown]
 # The two agree. Ignoring the dropouts gives a lower $\beta$: the treated arm looks safer, as the
@@ -244,7 +250,7 @@ def m_step(happened, exposures):
     return b, [d.sum() / (w @ y.r(b)) for y, d, w in zip(years, happened, exposures, strict=True)]
 
 
-beta, gamma, lambdas, mus = 0, 0, [1, 1], [1, 1]
+beta, gamma, lambdas, mus = 0, 0, np.ones(len(years)), np.ones(len(years))
 for step in range(1, 9):
     exposures = [
         np.where(y.failed | y.dropped, exposure(lam * y.r(beta) + mu * y.r(gamma)), 1)
@@ -288,34 +294,69 @@ survival = fit.predict_survival(pd.DataFrame({"x": [1]}), times=[2]).squeeze()
 print(f"one minus survival: {1 - survival:.3f}, cumulative incidence: {incidence:.3f}")
 
 # %% tags=["hide-input"]
-assert np.allclose([beta, gamma], [fit.coef.x, other_cause.coef.x], atol=1e-4)
-assert incidence < 1 - survival
+with claims("EM and the competing risk"):
+    assert np.allclose([beta, gamma], [fit.coef.x, other_cause.coef.x], atol=1e-4)
+    assert incidence < 1 - survival
 
 # %% [markdown]
 # ## A simulation to run yourself
 #
-# Here is a trial that lasts from time 0 to time 1. Each subject has a moment at which they would
-# have the event, and one at which they would leave. The treatment has no effect. The controls
-# leave at the rate 0.4, and you choose the rate of the treated.
-#
-# We record the same trial in both ways. With dropouts, we see whichever moment is earlier, and
-# round it up. With `at_end`, a subject who is about to leave is still followed to the end of that
-# interval, so any event in it is seen.
+# A study lasts from time 0 to time 1. Each subject has a moment at which they would have the event,
+# and one at which they would leave. We see whichever is earlier, and round it up. With `at_end`, a
+# subject who is about to leave is still followed to the end of that interval, so any event in it is
+# seen. This code also made our stored results.
 
+# %% tags=["study"]
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pbrepro.studies.study import Z95, Cell, Fitter, Study
+from pbrepro.ties import PseudoComplete
+
+
+@dataclass(frozen=True)
+class Design:
+    beta: float
+    sigma: float | None = None  # of a normal covariate; None gives two arms, 0 and 1
+    scale: float = 1.0  # people leave at the rate exp(xγ) / scale
+    gamma: float = 0.0
+    uniform: bool = False  # or else evenly, from time 0 to scale / exp(xγ)
+    at_end: bool = False
+    shape: float = 1.0  # the event's cumulative hazard is t^shape · exp(xβ)
+    n: int = 2000
+    intervals: int = 5
+
+
+def draw(design, rng):
+    """Each subject's exact time, counted in intervals, with their event and covariate."""
+    n, last = design.n, design.intervals
+    x = rng.integers(2, size=n) * 1.0 if design.sigma is None else rng.normal(0, design.sigma, n)
+    fails = last * (rng.standard_exponential(n) * np.exp(-x * design.beta)) ** (1 / design.shape)
+    wait = rng.random(n) if design.uniform else rng.standard_exponential(n)
+    leaves = np.minimum(last * design.scale * np.exp(-x * design.gamma) * wait, last)
+    if design.at_end:
+        leaves = np.ceil(leaves)
+    return np.minimum(fails, leaves), fails <= leaves, x
+
+
+def recorded(design, rng):
+    exact, event, x = draw(design, rng)
+    return {"time": np.ceil(exact), "event": event, "x": x}
+
+
+# %% [markdown]
+# First take a trial whose treatment has no effect. The controls leave at the rate 0.4, and you
+# choose the rate of the treated.
 
 # %%
-def simulate(rng, n, beta, intervals, rates, at_end=False):
-    x = rng.permutation(n) % 2
-    fails = intervals * rng.exponential(size=n) / np.exp(beta * x)
-    leaves = intervals * rng.exponential(size=n) / np.maximum(rates, 1e-9)[x]
-    leaves = np.minimum(np.ceil(leaves) if at_end else leaves, intervals)
-    time = np.ceil(np.minimum(fails, leaves))
-    return pd.DataFrame({"time": time, "event": fails <= leaves, "x": x})
+two_arms = Design(beta=0, scale=1 / 0.4)
 
 
-def estimates(rate, at_end, n=2000, beta=0, intervals=5, data_sets=20):
+def estimates(rate, data_sets=20, **changes):
+    design = replace(two_arms, gamma=np.log(rate * two_arms.scale), **changes)
     rng = np.random.default_rng(6)
-    trials = [simulate(rng, n, beta, intervals, [0.4, rate], at_end) for _ in range(data_sets)]
+    trials = [pd.DataFrame(recorded(design, rng)) for _ in range(data_sets)]
     return {
         "marginal": [pbrepro.fit(t, ties="marginal").coef.x for t in trials],
         "dropout": [pbrepro.fit(t, ties="cloglog", dropout=True).coef.x for t in trials],
@@ -323,78 +364,141 @@ def estimates(rate, at_end, n=2000, beta=0, intervals=5, data_sets=20):
 
 
 # %% tags=["hide-input"]
-titles = ["People leave at any moment", "People are censored at an interval's end"]
+titles = {False: "People leave at any moment", True: "People are censored at an interval's end"}
 
 
 def false_effect(rate):
     figure, axes = plt.subplots(2, 1, figsize=(7, 3.8), sharex=True)
-    for ax, title, at_end in zip(axes, titles, [False, True], strict=True):
-        show.strips(ax, estimates(rate, at_end).items())
-        ax.axvline(0, color="0.4", linewidth=1)
-        ax.set(title=title, xlim=(-0.6, 0.6))
+    reach = 0.6 * max(1, np.sqrt(2000 / two_arms.n), 5 / two_arms.intervals)
+    for ax, (at_end, title) in zip(axes, titles.items(), strict=True):
+        show.strips(ax, estimates(rate, at_end=at_end).items())
+        ax.axvline(two_arms.beta, color="0.4", linewidth=1)
+        ax.set(title=title, xlim=(two_arms.beta - reach, two_arms.beta + reach))
     axes[1].set_xlabel(f"estimate of β in each trial, when the treated leave at the rate {rate}")
     return figure
 
 
 controls.figure(
     false_effect,
-    controls.Slider("The treated leave at the rate", [0, 0.4, 1, 1.8, 3, 4], start=1.8),
+    controls.Slider("The treated leave at the rate", [0.1, 0.4, 1, 1.8, 3, 4], start=1.8),
     alt="Estimates of an effect that is truly zero. As the treated leave faster, the marginal "
     "moves below zero if people leave at any moment, and the dropout fit above zero if they are "
     "censored at an interval's end.",
 )
-inside, at_the_end = (pd.DataFrame(estimates(1.8, at_end)).mean() for at_end in (False, True))
-assert inside.marginal < -0.1
-assert abs(inside.dropout) < 0.05
-assert at_the_end.dropout > 0.08
-assert abs(at_the_end.marginal) < 0.05
+with claims("the false effect"):
+    inside, at_the_end = (pd.DataFrame(estimates(1.8, at_end=end)).mean() for end in titles)
+    assert (two_arms.beta, two_arms.scale) == (0, 1 / 0.4)
+    assert inside.marginal < -0.1
+    assert abs(inside.dropout) < 0.05
+    assert at_the_end.dropout > 0.08
+    assert abs(at_the_end.marginal) < 0.05
 
 # %% [markdown]
 # When the treated leave faster, each fit is centred on zero in one panel and finds a false effect
-# in the other. So the dropout fit is no safe default: it takes away exposure, and if the subjects
-# really had that exposure, it errs in the opposite direction. What happens at equal rates?
+# in the other. The dropout fit takes away exposure, and if the subjects really had that exposure,
+# it errs in the opposite direction. What happens at equal rates?
 #
 # ## The stored study
 #
-# Each data set has one covariate and five intervals, and follow-up ends at time 1. There are seven
-# designs. In the last two nobody drops out, so `dropout=True` is the **wrong** assumption.
-#
-# | Design | Covariate and effect | How follow-up ends early |
-# |---|---|---|
-# | independent dropout | strong: normal with $\sigma = 2$, $\beta = 1.5$ | at the rate 1 |
-# | dropout by arm | two arms, $\beta = 0$ | at the rate 0.4 in one arm, 1.8 in the other |
-# | staggered entry | strong | people join steadily, so censoring times are uniform from 0 to 1.2 |
-# | staggered entry, by arm | two arms, $\beta = 0$ | likewise, but from 0 to 0.6 in one arm |
-# | competing cause | normal with $\sigma = 1$, $\beta = 0.7$ | at the rate $e^x$ |
-# | censored at the end | strong | at the rate 1, but only at an interval's end |
-# | censored at the end, by arm | two arms, $\beta = 0$ | at the rate 0.4 or 1.8, likewise |
-#
-# Each design has 100, 1,000 or 5,000 subjects, and one of two baselines: *exponential*, with a
-# constant hazard, or *Weibull*, with the rising hazard $1.5 \sqrt{t}$. That makes 30 cells with
-# dropouts and 12 without. We fixed them before seeing any result. **The aim** is for the dropout
-# fit's 95% interval to cover 93% to 97.5% of the time in every cell with dropouts.
-#
-# The dropout fit, the marginal and cloglog have 1,000 replicates a cell, so a coverage near 95%
+# There are seven designs. In the last two nobody drops out, so `dropout=True` is the **wrong**
+# assumption. Each has three sample sizes, and a constant (*exponential*) or a rising (*Weibull*)
+# hazard. That makes 30 cells with dropouts and 12 without. We fixed them before seeing any result.
+
+# %% tags=["study"]
+strong = Design(beta=1.5, sigma=2)  # everyone leaves at the rate 1
+by_arm = Design(
+    beta=0, scale=2.5, gamma=np.log(4.5)
+)  # at the rate 0.4 in one arm, 1.8 in the other
+DESIGNS = {
+    "independent": strong,
+    "by arm": by_arm,
+    "staggered": replace(strong, scale=1.2, uniform=True),  # people join steadily
+    "staggered by arm": Design(beta=0, scale=1.2, gamma=np.log(2), uniform=True),
+    "competing": Design(beta=0.7, sigma=1, gamma=1),
+    "at the end": replace(strong, at_end=True),
+    "at the end by arm": replace(by_arm, at_end=True),
+}
+SIZES = [100, 1000, 5000]
+cells = [
+    Cell({"design": name, "baseline": baseline, "n": n}, replace(design, n=n, shape=shape))
+    for name, design in DESIGNS.items()
+    for baseline, shape in {"exponential": 1.0, "Weibull": 1.5}.items()
+    for n in SIZES
+]
+
+# %% [markdown]
+# **The aim** is for the dropout fit's 95% interval to cover 93% to 97.5% of the time in every cell
+# with dropouts. It, the marginal and cloglog have 1,000 replicates a cell, so a coverage near 95%
 # has a Monte Carlo standard error of 0.7 points. The other methods see only the first 100 of those
-# data sets, which is enough to show a gross failure. EM is slow with large ties, and runs only with
-# 100 subjects. No method failed to converge on more than one data set.
-#
-# The figure shows each method's coverage in every cell.
+# data sets, which is enough to show a gross failure. `Fitter` is `pbrepro.fit` for arrays.
+
+
+# %% tags=["study", "hide-input"]
+def halved(time, event, x):
+    """The half-interval rule: a dropout's last interval is a row of its own, with half the rate."""
+    left = ~event & (time < time.max())
+    whole = time - left
+    kept = whole > 0
+    return Fitter(
+        np.append(whole[kept], time[left]),
+        np.append(event[kept], event[left]),
+        np.concatenate([x[kept], x[left]]),
+        entry=np.append(np.zeros(kept.sum()), whole[left]),
+        offset=np.repeat([0, np.log(0.5)], [kept.sum(), left.sum()]),
+    )
+
+
+def with_gaps(fits, truth):
+    """For the appendix: whether the dropout fit is near cloglog's, and each fit then covers."""
+    if (dropout := fits["dropout"]) and (cloglog := fits["cloglog"]):
+        gap = abs(cloglog["coef"] - dropout["coef"]) / dropout["se"]
+        for fit in filter(None, fits.values()):
+            covers = abs(fit["coef"] - truth) <= Z95 * fit["se"]
+            for limit in 0.1, 0.25, 0.5:
+                fit[f"below_{limit}"] = float(gap < limit)
+                fit[f"below_{limit}_and_covers"] = float(gap < limit and covers)
+    return fits
+
+
+# %% tags=["study"]
+def with_dropouts(time, event, x):
+    return Fitter(time, event, x, dropout=~event & (time < time.max()))  # as dropout=True does
+
+
+def main_methods(design, rng):
+    data = recorded(design, rng)
+    fits = Fitter(**data).outcomes(["marginal", "cloglog"])
+    fits["dropout"] = with_dropouts(**data).outcome("cloglog")
+    return with_gaps(fits, design.beta)
+
+
+def other_methods(design, rng):
+    data = recorded(design, rng)
+    fitter = Fitter(**data)
+    methods = ["breslow", "efron", "pb", "discrete"]
+    methods += ["em"] if design.n <= 100 else []  # it is slow with large ties
+    fits = {name: fitter.outcome(name) for name in methods}
+    fits["random"] = fitter.outcome(PseudoComplete(seed=int(rng.integers(2**63))))
+    return fits | {"half": halved(**data).outcome("cloglog")}
+
+
+# Studies with the same stream see the same data sets.
+main_study = Study("dropouts_main", cells, 1000, main_methods, stream="dropouts")
+other_study = Study("dropouts_others", cells, 100, other_methods, stream="dropouts")
 
 # %%
-main = store.simulated(dropouts.MAIN)
-results = pd.concat([main, store.simulated(dropouts.OTHERS)], ignore_index=True)
-results["at_end"] = results.design.str.startswith("at the end")
+main = store.simulated(main_study)
+results = pd.concat([main, store.simulated(other_study)], ignore_index=True)
+results["at_end"] = [DESIGNS[name].at_end for name in results.design]
 coverage = results.query("statistic == 'coverage'")
 
+
 # %% tags=["hide-input"]
-store.claim(coverage.groupby("method").failed.sum() <= 1)
-
-
 def coverage_strips(methods, size):
     figure, axes = plt.subplots(2, 1, figsize=size, sharex=True)
-    for ax, title, (_, cells) in zip(axes, titles, coverage.groupby("at_end"), strict=True):
-        show.strips(ax, [(name, 100 * cells.value[cells.method == name]) for name in methods])
+    for ax, (at_end, title) in zip(axes, titles.items(), strict=True):
+        rows = coverage[coverage.at_end == at_end]
+        show.strips(ax, [(name, 100 * rows.value[rows.method == name]) for name in methods])
         ax.axvspan(93, 97.5, color="0.88", zorder=0)
         ax.set(xlim=(-3, 102))
         ax.set_title(title, loc="right", fontweight="bold")
@@ -415,8 +519,8 @@ store.figure(
 # %% [markdown]
 # With dropouts, every method but the dropout fit has a cell in which its interval almost never
 # covers, if it ran in all of them. Without dropouts, the marginal and cloglog keep their promise,
-# and the dropout fit can fail badly. Here are the two main contenders in full: coverage in
-# percent, with its Monte Carlo standard error in brackets.
+# and the dropout fit can fail badly. No method failed to converge on more than one data set. Here
+# is the two main contenders' coverage in percent, with its Monte Carlo standard error in brackets.
 
 # %% tags=["hide-input"]
 pair = coverage[coverage.method.isin(["marginal", "dropout"])]
@@ -435,7 +539,8 @@ show.worded(table[["marginal", "dropout"]], {"n": "subjects"})
 # the bias between arms, but not that of a strong covariate.
 
 # %%
-bias = results.query("statistic == 'bias' and n == 5000")
+largest = results[results.n == max(SIZES)]
+bias = largest.query("statistic == 'bias'")
 shown = ["efron", "pb", "marginal", "random", "half", "dropout"]
 show.worded(bias.pivot_table("value", ["design", "baseline"], "method", sort=False)[shown])
 
@@ -456,9 +561,20 @@ show.Folded(
 # two apart, we refit the first 400 data sets of the largest cells with a column that marks exactly
 # who dropped out.
 
+
+# %% tags=["study"]
+def marked_by_column(design, rng):
+    exact, event, x = draw(design, rng)
+    time = np.ceil(exact)
+    return {"marked": Fitter(time, event, x, dropout=~event & (exact < time)).outcome("cloglog")}
+
+
+large_cells = [cell for cell in cells if cell.design.n == max(SIZES) and not cell.design.at_end]
+marked_study = Study("dropouts_marked", large_cells, 400, marked_by_column, stream="dropouts")
+
 # %% tags=["hide-input"]
-marked = store.simulated(dropouts.MARKED)
-both = pd.concat([results.query("method == 'dropout' and n == 5000 and not at_end"), marked])
+marked = store.simulated(marked_study)
+both = pd.concat([largest.query("method == 'dropout' and not at_end"), marked])
 both = both[both.statistic.isin(["bias", "coverage"])]
 both = both.assign(text=[f"{c.value:z.3f} ({c.mcse:.3f})" for c in both.itertuples()])
 table = show.pivot(both, ["design", "baseline"], ["statistic", "method"], "text")
@@ -477,18 +593,115 @@ show.worded(table[["bias", "coverage"]], {"dropout": "dropout=True", "marked": "
 # In all of these cells its bias is less than a third of the marginal's. Small samples have a limit
 # of their own: with 100 subjects and the strong covariate, the dropout fit overestimates
 # $\beta = 1.5$ by about 0.1, although its interval covers.
+
+
+# %% tags=["hide-input"]
+def spans(values, low, high):
+    """Whether the least and the greatest value round to these."""
+    return np.abs([values.min() - low, values.max() - high]) <= 0.501
+
+
+with claims("coverage in the stored study"):
+    cover = coverage.pivot_table("value", ["at_end", "design", "baseline", "n"], "method") * 100
+    leaving, staying = cover.loc[False], cover.loc[True]
+    store.claim(coverage.groupby("method").failed.sum() <= 1)
+    store.claim([len(leaving) == 30, leaving.dropout.round(1).between(93, 97.5).sum() == 23])
+    store.claim(spans(leaving.dropout, 82, 96) & spans(leaving.marginal, 0, 95))
+    store.claim(leaving.drop(columns=["dropout", "em"]).min() < 5)
+    store.claim(spans(staying.marginal, 93, 97))
+    store.claim([staying.cloglog.between(93, 97.5).all(), round(staying.dropout.min()) == 17])
+    store.claim(leaving.marginal.xs(100, level="n") > 80)
+    store.claim(leaving.dropout.drop(5000, level="n") >= 92)
+    small = main.query("method == 'dropout' and statistic == 'bias' and n == 100")
+    store.claim(small.value[small.design.isin(["independent", "staggered"])].between(0.08, 0.13))
+
+with claims("bias, and the dropout fit's limits"):
+    large = leaving.xs(5000, level="n")
+    off = bias.pivot_table("value", ["design", "baseline"], "method").loc[large.index]
+    by_column = marked.pivot_table("value", ["design", "baseline"], "statistic")
+    arms, normal = off.loc[["by arm", "staggered by arm"]], off.loc[["independent", "staggered"]]
+    store.claim(round(off.marginal["by arm", "exponential"], 2) == -0.14)
+    for name in "half", "random":
+        store.claim(arms[name].abs() < arms.marginal.abs() / 2)
+        store.claim(normal[name].abs() > normal.marginal.abs() / 2)
+        store.claim((large[name] > large.dropout)["staggered by arm"])
+    store.claim(
+        spans(large.dropout["staggered by arm"], 82, 82) & (off.dropout["staggered by arm"] > 0)
+    )
+    rest = large.dropout.drop("staggered by arm").unstack()
+    store.claim(spans(rest.exponential, 95, 96) & spans(rest.Weibull, 87, 93))
+    store.claim(off.dropout.abs() < off.marginal.abs() / 3)
+    store.claim(by_column.bias["by arm"].abs() < off.dropout["by arm"].abs() / 2)
+    store.claim(by_column.coverage["staggered by arm"] < 0.85)
+
+# %% [markdown]
+# ### How last contacts must be rounded
 #
+# **Round a last contact just as you round an event,** to the interval that it fell in. Files often
+# do otherwise: a form may ask in which year the event came, but for the *completed* years of those
+# who had none. Events are then rounded up and last contacts down, so each dropout loses their last
+# interval. We record 200 of the large trials with dropout by arm in that way, then try a remedy.
+
+
+# %% tags=["study"]
+def three_roundings(design, rng):
+    exact, event, x = draw(design, rng)
+    last_contacts = {"up": np.ceil(exact), "down": np.floor(exact), "down + 1": np.floor(exact) + 1}
+    fits = {}
+    for rounding, contact in last_contacts.items():
+        time = np.where(event, np.ceil(exact), contact)
+        fits[rounding, "marginal"] = Fitter(time, event, x).outcome("marginal")
+        fits[rounding, "dropout"] = with_dropouts(time, event, x).outcome("cloglog")
+    return fits
+
+
+rounding_study = Study(
+    "dropouts_rounding",
+    [cell for cell in large_cells if cell.key["design"] == "by arm"],
+    200,
+    three_roundings,
+    labels=("last contacts", "method"),
+    stream="dropouts",
+)
+
+# %% tags=["hide-input"]
+roundings = store.simulated(rounding_study)
+rows = roundings[roundings.statistic.isin(["bias", "coverage"])]
+rows = rows.assign(text=[f"{c.value:z.3f} ({c.mcse:.3f})" for c in rows.itertuples()])
+table = show.pivot(rows, ["baseline", "last contacts"], ["statistic", "method"], "text")
+show.worded(table[["bias", "coverage"]])
+
+# %% [markdown]
+# The treatment has no effect. With last contacts rounded down, both fits find it harmful: the
+# marginal covers less than a quarter of the time, and the dropout fit almost never. **Adding 1 to
+# every censored time** puts each last contact back in its interval, and the dropout fit then covers
+# at least 94%.
+
+# %% tags=["hide-input"]
+with claims("the rounding of last contacts"):
+    found = roundings.pivot_table("value", "baseline", ["statistic", "last contacts", "method"])
+    store.claim([*(found.bias.down > 0.1).all(), by_arm.beta == 0])
+    store.claim((found.coverage.down.marginal < 0.25) & (found.coverage.down.dropout < 0.01))
+    store.claim(found.coverage["down + 1"].dropout >= 0.94)
+
+# %% [markdown]
 # ## Does it matter for my data?
 #
 # You have one data set, not a thousand. The function `pbrepro.compare` fits that one by several
-# methods, and gives advice in words. It measures how far allowing for dropouts moves the estimate.
-# From a quarter of a standard error on, it says that the censored rows matter. It cannot say
-# *which* fit is right, since they can differ whichever answer is true. The
+# methods, and gives advice in words. If Efron's, the marginal and the dropout fit agree to within a
+# quarter of a standard error, it says that the choice hardly matters. Here they do not, so it asks
+# its one question. It cannot answer that for you, since the fits can differ either way. The
 # [appendix](11_appendix.ipynb) tests this advice on simulated data sets.
 
 # %%
-trial = simulate(np.random.default_rng(0), 2000, beta=0, intervals=5, rates=[0.4, 1.8])
-print(pbrepro.compare(trial, ties=["marginal", "cloglog"]).advice)
+trial = pd.DataFrame(recorded(by_arm, np.random.default_rng(0)))
+advice = pbrepro.compare(trial, ties=["efron", "marginal", "cloglog"]).advice
+print(advice)
+
+# %% tags=["hide-input"]
+with claims("compare's question"):
+    assert SMALL_GAP == 0.25
+    assert QUESTION in advice
 
 # %% [markdown]
 # ## Real data as the referee
@@ -519,14 +732,42 @@ show.worded(distances)
 # methods are nudged sideways so that none hides another.
 
 # %% tags=["hide-input"]
-real = store.keep("dropouts_real", dropouts.rounded_real_data())
+SOURCES = {  # the time, the event, the covariates, the finest width, and its unit
+    "rotterdam": ("dtime", "death == 1", "age nodes hormon chemo year", 365.25 / 2, "days"),
+    "lung": ("time", "status == 2", "age sex ph.ecog", 30, "days"),
+    "veteran": ("time", "status == 1", "trt karno age celltype", 14, "days"),
+    "larynx": ("time", "delta == 1", "age stage", 0.5, "years"),
+    "bladder": ("time", "event == 1", "treatment number size", 3, "months"),
+    "gehan": ("time", "event == 1", "treated", 2, "weeks"),
+}
+TIES = ["breslow", "efron", "pb", "marginal", "random", "cloglog"]
+
+
+def largest_distances(name):
+    column, failed, covariates, finest, _ = SOURCES[name]
+    data = pbrepro.datasets.load(name).dropna(subset=covariates.split()).query(f"{column} > 0")
+    exact, event = data[column].to_numpy(float), data.eval(failed).to_numpy()
+    x = pd.get_dummies(data[covariates.split()], drop_first=True).to_numpy(float)
+    unrounded = Fitter(exact, event, x)
+    for width in finest * 2.0 ** np.arange(4):
+        time = np.ceil(exact / width)
+        coefs = {ties: Fitter(time, event, x).coef(ties) for ties in TIES}
+        coefs["half"] = halved(time, event, x).coef("cloglog")
+        coefs["dropout"] = with_dropouts(time, event, x).coef("cloglog")
+        for method, coef in coefs.items():
+            away = np.nan if coef is None else abs(coef - unrounded.coef("efron"))
+            yield name, width, method, np.max(away / unrounded.se("efron"))
+
+
+rows = [row for name in SOURCES for row in largest_distances(name)]
+real = store.keep("dropouts_real", pd.DataFrame(rows, columns=["data", "width", "method", "value"]))
 figure, axes = plt.subplots(3, 2, figsize=(8, 8.5))
 for ax, (name, rows) in zip(axes.flat, real.groupby("data", sort=False), strict=True):
     for k, method in enumerate(shown):
         values = rows.value[rows.method == method]
         ax.plot(np.arange(4) + 0.07 * (k - 2.5), values, linewidth=1, **show.look(method))
     ax.set_xticks(range(4), [f"{w:.0f}" if w > 10 else f"{w:g}" for w in rows.width.unique()])
-    ax.set(title=name.title(), xlabel=f"width of an interval, in {dropouts.SOURCES[name].unit}")
+    ax.set(title=name.title(), xlabel=f"width of an interval, in {SOURCES[name][-1]}")
     ax.set_ylim(bottom=0)
 figure.supylabel("distance from the fit on the recorded times, in its standard errors", fontsize=11)
 show.legend(figure, columns=3)
@@ -539,17 +780,19 @@ store.figure(
 )
 
 # %% tags=["hide-input"]
-far = real.pivot_table("value", ["data", "width"], "method")
-rotterdam, trials = far.loc["rotterdam"], far.drop("rotterdam")
-assert np.allclose(distances.abs().max(), rotterdam.loc[365.25, distances.columns], atol=1e-5)
-store.claim(distances.loc["year"].drop("dropout").abs() > 1)
-store.claim(rotterdam.dropout < rotterdam[["efron", "pb", "marginal"]].min(axis=1) / 2)
-store.claim(rotterdam.half < rotterdam.dropout)
-store.claim((rotterdam.random < rotterdam.dropout).iloc[1:])
-store.claim(rotterdam.dropout.round(2).iloc[[1, 3]] == [0.15, 1.72])
-store.claim((trials.dropout - trials.marginal).abs() < 0.4)
-store.claim([len(trials) == 20, (trials.dropout < trials.marginal).sum() == 12])
-store.claim((far.efron < far.dropout).loc["gehan"])
+with claims("the real data"):
+    far = real.pivot_table("value", ["data", "width"], "method")
+    rotterdam, trials = far.loc["rotterdam"], far.drop("rotterdam")
+    assert np.allclose(distances.abs().max(), rotterdam.loc[365.25, distances.columns], atol=1e-5)
+    store.claim(distances.loc["year"].drop("dropout").abs() > 1)
+    store.claim(rotterdam.dropout < rotterdam[["efron", "pb", "marginal"]].min(axis=1) / 2)
+    store.claim(rotterdam.half < rotterdam.dropout)
+    store.claim((rotterdam.random < rotterdam.dropout).iloc[1:])
+    store.claim(rotterdam.dropout.round(2).iloc[[1, 3]] == [0.15, 1.72])
+    store.claim((trials.dropout - trials.marginal).abs() < 0.4)
+    store.claim([len(trials) == 20, (trials.dropout < trials.marginal).sum() == 12])
+    store.claim((far.efron < far.dropout).loc["gehan"])
+    store.claim(far[["dropout", "efron", "marginal"]].mean().round(2) == [0.35, 0.61, 0.62])
 
 # %% [markdown]
 # On Rotterdam the dropout fit is less than half as far off as Efron, PB and the marginal, at every
@@ -561,9 +804,11 @@ store.claim((far.efron < far.dropout).loc["gehan"])
 # their distances differ by less than 0.4 standard errors. On Gehan's leukaemia trial, Efron beats
 # it at every width. With so few subjects, chance plays a large part in such rankings.
 #
-# ## What to remember
+# ## The rule
 #
-# The figure sums up the stored study.
+# > If times are rounded, record every event and last contact by the interval that it fell in, and
+# > use the dropout fit, unless follow-up could end only at an interval's end (then use the
+# > marginal).
 
 # %% tags=["hide-input"]
 headline = coverage_strips(["efron", "pb", "marginal", "dropout"], (4.8, 4.6))
@@ -579,59 +824,26 @@ store.figure(
 )
 
 # %% [markdown]
-# - **Ask whether people could leave between the recorded times.** Only the way in which the data
-#   were collected can tell you. If you do not know, run `compare`, and if the answer matters,
-#   report both fits.
-# - **Neither fit is safe under both answers.** With dropouts, the dropout fit covered 82% to 96%,
-#   and the marginal as little as 0%. Without them, the marginal covered 93% to 97%, and the dropout
-#   fit as little as 17%.
-# - **If you have the exact times, do not round them.** Even the dropout fit drifted on the
-#   Rotterdam data as the intervals widened.
+# **The evidence.** With dropouts, the dropout fit covered 82% to 96%, and the marginal as little as
+# 0%. Without them, the marginal covered 93% to 97%. Over the 24 roundings of real data, the dropout
+# fit's mean distance was 0.35 standard errors, beside 0.61 for Efron and 0.62 for the marginal.
+#
+# **Where it fails.**
+#
+# - You must answer one question rightly: *could follow-up end inside an interval?* Where it could
+#   not, the dropout fit covered as little as 17%. If you do not know, run `compare`, and if the
+#   answer matters, report both fits.
+# - Last contacts that were rounded down, while events were rounded up, defeat both fits. Add 1 to
+#   the censored times first.
+# - Rates that change steeply within an interval bias the dropout fit. So if you have the exact
+#   times, do not round them.
+# - It is not for truly discrete time, or for matched sets.
 #
 # We did not simulate several covariates, groups with baselines of their own, a falling hazard, or
 # dropout that depends on the subject's risk in ways that the covariates do not show.
 #
 # [Notebook 7](07_recorded_times.ipynb) uses the same fit when people also *enter*, or begin a
 # treatment, inside an interval. [Notebook 8](08_which_method.ipynb) has the guide to what to use.
-
-# %% tags=["hide-input"]
-cover = coverage.pivot_table("value", ["at_end", "design", "baseline", "n"], "method") * 100
-leaving, staying = cover.loc[False], cover.loc[True]
-large = leaving.xs(5000, level="n")
-off = bias.pivot_table("value", ["design", "baseline"], "method").loc[large.index]
-by_column = marked.pivot_table("value", ["design", "baseline"], "statistic")
-
-
-def spans(values, low, high):
-    """Whether the least and the greatest value round to these."""
-    return np.abs([values.min() - low, values.max() - high]) <= 0.501
-
-
-# Coverage over all the cells.
-store.claim([len(leaving) == 30, leaving.dropout.round(1).between(93, 97.5).sum() == 23])
-store.claim(spans(leaving.dropout, 82, 96) & spans(leaving.marginal, 0, 95))
-store.claim(leaving.drop(columns=["dropout", "em"]).min() < 5)
-store.claim(spans(staying.marginal, 93, 97))
-store.claim([staying.cloglog.between(93, 97.5).all(), round(staying.dropout.min()) == 17])
-store.claim(leaving.marginal.xs(100, level="n") > 80)
-store.claim(leaving.dropout.drop(5000, level="n") >= 92)
-small = main.query("method == 'dropout' and statistic == 'bias' and n == 100")
-store.claim(small.value[small.design.isin(["independent", "staggered"])].between(0.08, 0.13))
-# Bias, and the dropout fit's limits.
-arms, strong = off.loc[["by arm", "staggered by arm"]], off.loc[["independent", "staggered"]]
-store.claim(round(off.marginal["by arm", "exponential"], 2) == -0.14)
-for name in "half", "random":
-    store.claim(arms[name].abs() < arms.marginal.abs() / 2)
-    store.claim(strong[name].abs() > strong.marginal.abs() / 2)
-    store.claim((large[name] > large.dropout)["staggered by arm"])
-store.claim(
-    spans(large.dropout["staggered by arm"], 82, 82) & (off.dropout["staggered by arm"] > 0)
-)
-rest = large.dropout.drop("staggered by arm").unstack()
-store.claim(spans(rest.exponential, 95, 96) & spans(rest.Weibull, 87, 93))
-store.claim(off.dropout.abs() < off.marginal.abs() / 3)
-store.claim(by_column.bias["by arm"].abs() < off.dropout["by arm"].abs() / 2)
-store.claim(by_column.coverage["staggered by arm"] < 0.85)
 
 # %% [markdown]
 # ## Exercises
@@ -640,14 +852,14 @@ store.claim(by_column.coverage["staggered by arm"] < 0.85)
 # What is the chance that an event is recorded?
 
 # %% tags=["answer"]
-recorded = ...
+chance = ...
 
 # %% tags=["check"]
-check.number(recorded, "WhofPg", mistakes={0.2592: "That is the chance if nobody drops out."})
+check.number(chance, "WhofPg", mistakes={0.2592: "That is the chance if nobody drops out."})
 
 # %% tags=["solution"]
 # Solution
-recorded = 0.3 / 1.5 * (1 - np.exp(-1.5))
+chance_solution = 0.3 / 1.5 * (1 - np.exp(-1.5))
 
 # %% [markdown]
 # **2.** A subject with $z = 10$ drops out. The marginal gives them an exposure of 1, and the
@@ -669,7 +881,7 @@ check.number(average, "XOrLPQ", within=0.01)
 # %% tags=["solution"]
 # Solution
 times = np.random.default_rng(1).exponential(1 / 10, 100_000)
-average = times[times < 1].mean()
+average_solution = times[times < 1].mean()
 
 # %% [markdown]
 # **3.** Do finer intervals shrink the marginal's false effect? Use `estimates` with the rate 1.8
@@ -690,4 +902,7 @@ check.number([coarse, fine], "m1wQvgbMD70", within=0.02)
 
 # %% tags=["solution"]
 # Solution
-coarse, fine = (np.mean(estimates(1.8, False, 20_000, intervals=k)["marginal"]) for k in (5, 20))
+coarse_solution = np.mean(estimates(1.8, n=20_000, intervals=5)["marginal"])
+fine_solution = np.mean(estimates(1.8, n=20_000, intervals=20)["marginal"])
+with claims("exercise 3"):
+    assert coarse_solution < 3 * fine_solution < 0

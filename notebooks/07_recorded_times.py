@@ -25,6 +25,8 @@ scheduler = None
 
 # %% tags=["hide-input"]
 import warnings
+from dataclasses import replace
+from string import ascii_uppercase
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -34,7 +36,7 @@ from scipy import optimize
 
 import pbrepro
 from pbrepro.studies import check, controls, show
-from pbrepro.studies.designs import recorded
+from pbrepro.studies.prose import claims
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
@@ -71,7 +73,7 @@ def mark_ends(ax, times, heights, died, words=("dies", "leaves alive")):
 # %%
 exact = pd.DataFrame({"entry": [70.2, 70.8, 71.3, 71.6, 72.1]})
 exact["time"], exact["event"] = [72.6, 73.4, 71.8, 73.7, 72.9], [True, False, True, True, False]
-five = exact.astype(int).set_axis(list("ABCDE"))
+five = exact.astype(int).rename(lambda row: ascii_uppercase[row])
 five.T
 
 # %% tags=["hide-input"]
@@ -83,7 +85,8 @@ ax.hlines(exact.index, first, exact.time, "#0173b2", linewidth=5, label="observe
 mark_ends(ax, exact.time, exact.index, exact.event)
 ax.grid(axis="x", color="0.85")
 ax.set_yticks(exact.index, five.index)
-ax.set(xticks=range(70, 75), xlabel="age", ylim=(4.6, -0.6))
+ages = range(five.entry.min(), five.time.max() + 2)
+ax.set(xticks=ages, xlabel="age", ylim=(len(five) - 0.4, -0.6))
 show.legend(figure, columns=2)
 alt = """Five people followed between the ages of 70 and 74. Each joins part of the way through a
     year of age. C and E leave again before their next birthday."""
@@ -99,8 +102,11 @@ store.figure(figure, "07_ages", alt=alt)
 # design's `truth` draws the exact ages, and `record` rounds them down. `ratios` shows each fit's
 # hazard ratio, with its 95% interval.
 
+# %% tags=["study"]
+from pbrepro.studies.designs.recorded import Ages, Calendar, Treatment, Visits
+
 # %%
-design = recorded.Ages(n=20_000)
+design = Ages(n=20_000)
 cohort = design.record(design.truth(np.random.default_rng(7)))
 dropped, added = cohort.query("entry < time"), cohort.assign(time=cohort.time + 1)
 repairs = {
@@ -117,7 +123,15 @@ ratios(repairs)
 #
 # ### The rule
 #
-# 1. Round every moment in the same way.
+# [Notebook 6](06_dropouts.ipynb#The-rule) gave one rule:
+#
+# > If times are rounded, record every event and last contact by the interval that it fell in, and
+# > use the dropout fit, unless follow-up could end only at an interval's end (then use the
+# > marginal).
+#
+# With entries it comes to three steps.
+#
+# 1. Round every moment in the same way: entries, events and last contacts.
 # 2. Count a row only in the intervals at whose *start* it was present: the blue stretches above.
 #    So an empty row counts nowhere, even if it ends in a death.
 # 3. Call every row that ended inside an interval, without the event, a dropout.
@@ -126,7 +140,7 @@ ratios(repairs)
 # just what notebook 6's likelihood describes. Here is the rule by hand, for our five people.
 
 # %%
-for age in 71, 72, 73:
+for age in range(five.entry.min() + 1, five.time.max() + 1):
     present = five[(five.entry < age) & (age <= five.time)]
     fates = np.select([present.time > age, present.event == 1], ["stays", "dies"], "drops out")
     print(f"aged {age}:", ", ".join(present.index + " " + fates))
@@ -141,17 +155,50 @@ print(*rule.notes, sep="\n")
 ratios({"the rule": rule})
 
 # %% tags=["hide-input"]
-assert (ratios(repairs).to < 1).all()
-assert abs(rule.coef.x) < 2 * rule.se.x
-assert rule.se.x > repairs["1 added, dropout fit"].se.x
+with claims("the cohort"):
+    assert (ratios(repairs).to < 1).all()
+    assert design.beta == 0
+    assert abs(rule.coef.x) < 2 * rule.se.x
+    assert rule.se.x > repairs["1 added, dropout fit"].se.x
 
 # %% [markdown]
-# The false effect has gone. Leaving out C's death adds no bias, since we leave out everyone's year
-# of joining, whether they died in it or not. But with fewer events, the interval is wider.
+# The false effect has gone. Leaving out C's death adds no bias *if the effect is constant in time*,
+# since we leave out everyone's year of joining, whether they died in it or not. But with fewer
+# events, the interval is wider.
 #
 # **A duration from two calendar years** is the same case. Someone diagnosed in 2005 who died in
 # 2008 has the time 3, but was ill for only part of 2005. Give every row an entry of 0, and the rule
 # sets that first year aside.
+#
+# ### An effect that changes with time
+#
+# The rule cannot see what happens in the time that it sets aside. Here an operation (`x = 1`)
+# triples the hazard for six months after diagnosis, and then does nothing.
+
+# %%
+rng, n = np.random.default_rng(7), 20_000
+x, diagnosed = rng.integers(2, size=n), rng.random(n)  # at some moment of calendar year 0
+lives, surgical = rng.exponential(4, n), rng.exponential(2, n)
+lives = np.where((x == 1) & (surgical < 0.5), np.minimum(lives, surgical), lives)
+followed = 6 - diagnosed  # to the end of year 5
+durations = pd.DataFrame({"time": np.minimum(lives, followed), "event": lives < followed, "x": x})
+years = durations.assign(entry=0, time=np.floor(diagnosed + lives).clip(max=5))
+changing = {
+    "exact times": pbrepro.fit(durations, ties="efron"),
+    "the rule": pbrepro.fit(years, entry="entry", ties="cloglog", dropout=True),
+}
+ratios(changing)
+
+# %% tags=["hide-input"]
+with claims("an effect that changes with time"):
+    unrounded, by_rule = changing.values()
+    assert 0 < by_rule.coef.x < unrounded.coef.x / 2
+    assert ratios(changing).to["the rule"] < ratios(changing)["from"]["exact times"]
+
+# %% [markdown]
+# The exact times give an average over all of follow-up. The rule misses most of the early harm, and
+# finds less than half of that effect. [Notebook 10](10_checking_the_model.ipynb) shows how to test
+# whether an effect is constant, though only over the time that is kept.
 #
 # ## A treatment that begins during follow-up
 #
@@ -177,7 +224,8 @@ ends = exact[~switches]
 mark_ends(ax, ends.time, height[ends.index], ends.event == 1, ("dies", "alive at the end"))
 ax.grid(axis="x", color="0.85")
 ax.set_yticks(range(len(names)), names)
-ax.set(xticks=range(4), xlabel="years", ylim=(3.6, -0.6))
+ax.set(xticks=np.arange(np.ceil(exact.time.max()) + 1), xlabel="years")
+ax.set_ylim(len(names) - 0.4, -0.6)
 show.legend(figure, columns=2)
 alt = """Four people, of whom three begin treatment inside a year. The rest of that year is counted
     as untreated time that they survived, even for C, who dies in it."""
@@ -194,6 +242,9 @@ store.figure(figure, "07_treatment", alt=alt)
 
 
 # %%
+treatment = Treatment(beta=0.0, n=2000)
+
+
 def estimates(design, data_sets=20):
     rng, found = np.random.default_rng(7), {"marginal": [], "dropout": []}
     call = {"formula": "x", "entry": "entry"}
@@ -208,9 +259,11 @@ def estimates(design, data_sets=20):
 # %% tags=["hide-input"]
 def false_effect(rate):
     figure, ax = plt.subplots(figsize=(7, 2.4))
-    show.strips(ax, estimates(recorded.Treatment(rate=rate)).items())
-    ax.axvline(0, color="0.4", linewidth=1)
-    ax.set(xlim=(-0.6, 1.6), xlabel="estimate of β in each data set; the truth is 0")
+    show.strips(ax, estimates(replace(treatment, rate=rate)).items())
+    truth, reach = treatment.beta, max(1, np.sqrt(2000 / treatment.n))
+    ax.axvline(truth, color="0.4", linewidth=1)
+    ax.set_xlim(truth - 0.6 * reach, truth + 1 + 0.6 * reach)
+    ax.set_xlabel(f"estimate of β in each data set; the truth is {truth:g}")
     ax.set_title(f"Treatment begins at the rate {rate} a year")
     return figure
 
@@ -221,8 +274,9 @@ controls.figure(
     alt="""Estimates of an effect that is truly zero. The faster people begin treatment, the further
     the marginal moves above zero. The dropout fit stays near zero.""",
 )
-means = estimates(recorded.Treatment()).mean()
-assert means.marginal > 0.2 > 0.05 > abs(means.dropout)
+with claims("the treatment's false effect"):
+    means = estimates(treatment).mean()
+    assert means.marginal > 0.2 > 0.05 > abs(means.dropout)
 
 # %% [markdown]
 # **The exception is a row that was cut at an interval's end,** as in a file with one row for each
@@ -262,10 +316,11 @@ stanford
 # bias by simulation, below. But it shows the price: if you have the days, use them.
 
 # %% tags=["hide-input"]
-away = (stanford - on_days.coef.transplant).abs()
-assert (away["the rule"] > away["Efron, empty rows dropped"]).all()
-assert (heart.id.nunique(), on_days.events, stanford["deaths set aside"][90]) == (103, 75, 23)
-assert 1.8 < fits["the rule"].se.transplant / on_days.se.transplant < 2
+with claims("the Stanford data"):
+    away = (stanford - on_days.coef.transplant).abs()
+    assert (away["the rule"] > away["Efron, empty rows dropped"]).all()
+    assert (heart.id.nunique(), on_days.events, stanford["deaths set aside"][90]) == (103, 75, 23)
+    assert 1.8 < fits["the rule"].se.transplant / on_days.se.transplant < 2
 
 # %% [markdown]
 # ## Events between visits
@@ -279,6 +334,7 @@ assert 1.8 < fits["the rule"].se.transplant / on_days.se.transplant < 2
 # %%
 eight = pd.DataFrame({"x": [0, 0, 0, 0, 1, 1, 1, 1], "left": [0, 12, 18, 24, 0, 12, 12, 24]})
 eight["right"] = [6, 18, 24, np.inf, 12, 24, 24, np.inf]  # infinite if no event was found
+visits = sorted({0, *eight.left, *eight.right} - {np.inf})
 
 # %% tags=["hide-input"]
 figure, ax = plt.subplots(figsize=(7, 3.3))
@@ -290,13 +346,14 @@ weeks, heights = np.transpose(
     [
         (week, height[row.Index])
         for row in eight.itertuples()
-        for week in range(0, int(min(row.right, 24)) + 1, 6 + 6 * row.x)
+        for week in range(0, int(min(row.right, visits[-1])) + 1, 6 + 6 * row.x)
     ]
 )
 ax.plot(weeks, heights, "k|", ms=11, label="visit")
-ax.plot([4, 14, 21] * 2, height[seen], "kX", ms=8, label="the event, unseen")
-ax.set_yticks([1.5, 6.5], ["every 6 weeks\nx = 0", "every 12 weeks\nx = 1"])
-ax.set(xticks=range(0, 25, 6), xlabel="weeks", ylim=(8.7, -0.7))
+moments = np.clip(np.resize([4, 14, 21], seen.sum()), eight.left[seen] + 1, eight.right[seen])
+ax.plot(moments, height[seen], "kX", ms=8, label="the event, unseen")
+ax.set_yticks(height.groupby(eight.x).mean(), ["every 6 weeks\nx = 0", "every 12 weeks\nx = 1"])
+ax.set(xticks=visits, xlabel="weeks", ylim=(height.max() + 0.7, -0.7))
 show.legend(figure, columns=3)
 alt = """Two arms of four people, with events at the same moments. In the arm that is examined less
     often, two of the three events are found six weeks later."""
@@ -319,19 +376,21 @@ store.figure(figure, "07_visits", alt=alt)
 
 # %%
 def log_likelihood(beta, rises):
-    cumulative = pd.Series([0, *np.cumsum(rises), np.inf], index=[0, 6, 12, 18, 24, np.inf])
+    cumulative = pd.Series([0, *np.cumsum(rises), np.inf], index=[*visits, np.inf])
     r = np.exp(beta * eight.x)
     before, after = (np.exp(-eight[end].map(cumulative) * r) for end in ("left", "right"))
     return np.log(before - after).sum()
 
 
-bounds = [(None, None)] + [(1e-9, None)] * 4
-best = optimize.minimize(lambda v: -log_likelihood(v[0], v[1:]), [0.5] * 5, bounds=bounds)
+bounds = [(None, None)] + [(1e-9, None)] * (len(visits) - 1)
+start = np.full(len(bounds), 0.5)
+best = optimize.minimize(lambda v: -log_likelihood(v[0], v[1:]), start, bounds=bounds)
 between = pbrepro.fit(eight, between=("left", "right"), formula="x")
 print(f"by hand: β = {best.x[0]:z.3f}, log-likelihood {-best.fun:.3f}")
 print(f"pbrepro: β = {between.coef.x:z.3f}, log-likelihood {between.loglik:.3f}")
 
-dated = eight.assign(time=np.minimum(eight.right, 24), event=np.isfinite(eight.right))
+found = np.isfinite(eight.right)
+dated = eight.assign(time=eight.right.where(found, eight.left), event=found)
 at_visit = pbrepro.fit(dated, formula="x", ties="marginal")
 print(f"dated at the visit: β = {at_visit.coef.x:.3f}")
 
@@ -355,32 +414,127 @@ compared
 # here, and lie within 0.4 standard errors of that.
 
 # %% tags=["hide-input"]
-assert np.allclose([best.x[0], between.coef.x, -best.fun - between.loglik], 0, atol=1e-3)
-assert at_visit.coef.x < 0
-finkelstein = compared.fits["between"]
-assert (len(cosmesis), round(finkelstein.coef.chemo, 2)) == (94, 0.8)
-assert (
-    (compared.coef.loc["chemo"] - finkelstein.coef.chemo).abs() < 0.4 * finkelstein.se.chemo
-).all()
+with claims("the eight subjects"):
+    assert np.allclose([best.x[0], between.coef.x, -best.fun - between.loglik], 0, atol=1e-3)
+    assert at_visit.coef.x < 0
+with claims("the cosmesis study"):
+    finkelstein = compared.fits["between"]
+    assert (len(cosmesis), round(finkelstein.coef.chemo, 2)) == (94, 0.8)
+    assert (
+        abs(compared.coef.loc["chemo"] - finkelstein.coef.chemo).max() < 0.4 * finkelstein.se.chemo
+    )
 
 # %% [markdown]
-# ## The stored study
+# ### The limit of `between`
 #
-# We simulate the three designs with no effect, and with $\beta = -0.7$, which halves the hazard.
-# They have 5,000, 2,000 and 600 subjects, and treatment begins at the rate 0.5 a year. **The aim**
-# is for the advised call's 95% interval to cover 92% to 98% of the time. Each of a design's 800
-# data sets is fitted in four ways.
-#
-# | Design | Advised call | Tempting call | Efron | Efron, shifted |
-# |---|---|---|---|---|
-# | ages | the rule | 1 added, dropout fit | empty rows dropped | 1 added |
-# | treatment | the rule | empty rows dropped, marginal | empty rows dropped | 1 added |
-# | visits | `between` | right ends, marginal | right ends | midpoints |
-#
-# Here is the coverage in percent, with its Monte Carlo standard error in brackets.
+# **It overshoots with many strata or covariates.** The likelihood estimates every rise of the
+# baseline, and each stratum brings a new set of them. With few subjects to each unknown, $\beta$
+# comes out too far from zero. Here we deal 3,000 people into 300 sites that do not differ at all.
+
+# %%
+design = Visits(beta=1, sigma_x=1, n=3000)
+people = design.record(design.truth(np.random.default_rng(7)))
+people["site"] = people.index % 300
+call = {"between": ("left", "right"), "formula": "x"}
+by_site = {
+    "one baseline": pbrepro.fit(people, **call),
+    "a baseline for each site": pbrepro.fit(people, **call, strata="site"),
+}
+print(f"The true hazard ratio is {np.exp(design.beta):.2f}.")
+ratios(by_site)
 
 # %% tags=["hide-input"]
-main = store.simulated(recorded.MAIN)
+with claims("the limit of between"):
+    pooled, stratified = by_site.values()
+    assert abs(pooled.coef.x - design.beta) < 2 * pooled.se.x
+    assert stratified.coef.x - design.beta > 4 * stratified.se.x
+    assert stratified.notes
+
+# %% [markdown]
+# The fit with strata is far too high, and warns of it. The [appendix](11_appendix.ipynb) measures
+# this fault in harder designs.
+#
+# ## The stored study
+#
+# **The aim** is for the advised call's 95% interval to cover 92% to 98% of the time. Each data set
+# is fitted in four ways: by the advised call, by a tempting one, and twice by Efron's method. The
+# "shifted" Efron fit adds 1 to each exit, or dates each event midway between its visits.
+
+# %% tags=["study"]
+import warnings
+
+import numpy as np
+
+import pbrepro
+from pbrepro.studies.study import Cell, Study
+
+THE_RULE = {"ties": "cloglog", "dropout": True}
+
+
+def row_fits(rows, design):
+    def fit(table, **how):
+        return pbrepro.fit(table[["entry", "time", "event", "x"]], entry="entry", **how)
+
+    dropped, added = rows[rows.entry < rows.time], rows.assign(time=rows.time + 1)
+    if isinstance(design, Ages):
+        tempting = fit(added, **THE_RULE)
+    else:
+        tempting = fit(added if isinstance(design, Calendar) else dropped, ties="marginal")
+    return {
+        "advised": fit(rows, **THE_RULE),
+        "tempting": tempting,
+        "efron": fit(dropped, ties="efron"),
+        "efron_shifted": fit(added, ties="efron"),
+    }
+
+
+def visit_fits(rows):
+    event = np.isfinite(rows.right)
+    at_visit = rows[["x"]].assign(time=rows.right.where(event, rows.left), event=event)
+    midway = at_visit.assign(time=(rows.left + at_visit.time) / 2)
+    return {
+        "advised": pbrepro.fit(rows, between=("left", "right")),
+        "tempting": pbrepro.fit(at_visit, ties="marginal"),
+        "efron": pbrepro.fit(at_visit, ties="efron"),
+        "efron_shifted": pbrepro.fit(midway, ties="efron"),
+    }
+
+
+def trial(design, rng):
+    rows = design.record(design.truth(rng))
+    with warnings.catch_warnings(action="ignore", category=pbrepro.PbreproWarning):
+        if isinstance(design, Visits):
+            fits, set_aside = visit_fits(rows), 0.0
+        else:
+            fits, set_aside = row_fits(rows, design), (rows.entry == rows.time)[rows.event].mean()
+    outcomes = {
+        name: {"coef": fit.coef.x, "se": fit.se.x} if fit.converged else None
+        for name, fit in fits.items()
+    }
+    if outcomes["advised"]:
+        outcomes["advised"]["set_aside"] = set_aside
+    return outcomes
+
+
+# %% [markdown]
+# We simulate the three everyday designs with no effect, and with $\beta = -0.7$, which halves the
+# hazard. `help(Ages)` describes a design in full. The table gives the coverage in percent, with its
+# Monte Carlo standard error in brackets.
+
+# %% tags=["study"]
+everyday_cells = [
+    Cell({"design": name, "beta": beta}, kind(beta=beta, n=n))
+    for name, kind, n in [
+        ("ages", Ages, 5000),
+        ("treatment", Treatment, 2000),
+        ("visits", Visits, 600),
+    ]
+    for beta in [0.0, -0.7]
+]
+everyday_study = Study("recorded_main", everyday_cells, 800, trial)
+
+# %% tags=["hide-input"]
+main = store.simulated(everyday_study)
 covered = main.query("statistic == 'coverage'")
 covered = covered.assign(
     text=[f"{100 * c.value:.1f} ({100 * c.mcse:.1f})" for c in covered.itertuples()]
@@ -394,31 +548,33 @@ show.worded(show.pivot(covered, ["design", "beta"], ["method"], "text"))
 # ### Trying to break the remedies
 #
 # We chose twelve more designs to be hard, before we saw any result. Two that we expected to
-# break a remedy did not, so we added a harsher form of each, marked with a star. Each design has
-# 300 data sets.
-#
-# | Design | What is hard about it |
-# |---|---|
-# | ages: five-year bands | An interval is longer than one group's follow-up |
-# | ages: exit to the nearest year | The entry is still rounded down |
-# | treatment: fast | It begins at the rate 2 a year |
-# | treatment: steep hazard | The hazard rises in proportion to time |
-# | treatment: backdated | It is recorded as given for the whole year in which it began |
-# | treatment: only at a year's end | No row ends inside an interval without an event |
-# | two years: strong covariate | It is normal with $\sigma = 2$, and $\beta = 1.5$ |
-# | two years: small sample | The same, with 100 subjects in place of 1,000 |
-# | two years: steep hazard | In proportion to time; $\sigma = 1$, $\beta = 0.7$, $n = 5000$ |
-# | two years: steep and high hazard ★ | The same, with ten times the hazard |
-# | visits: steep hazard | It rises with the square of time; $\beta = -0.7$ |
-# | visits: small sample | 100 subjects, with $\sigma = 2$, $\beta = 1.5$ |
-# | visits: prompted by symptoms | Half of the events bring an extra visit within a week |
-# | visits: prompted, large sample ★ | The same, with 5,000 subjects |
-#
-# Where no $\beta$ is given, it is 0. In the "two years" designs the time is a difference of two
-# calendar years, and the tempting call is the marginal on all the rows.
+# break a remedy did not, so we added a harsher form of each. Where no $\beta$ is given, it is 0.
+# `shape` is the power of time in the cumulative hazard, and `sigma_x` is the standard deviation of
+# a normal covariate. In the "two years" designs the time is a difference of two calendar years.
+
+# %% tags=["study"]
+HARD = {
+    "ages: five-year bands": Ages(width=5),  # longer than one group's follow-up
+    "ages: exit to the nearest year": Ages(nearest=True),  # the entry is still rounded down
+    "treatment: fast": Treatment(rate=2),  # in place of 0.5 a year
+    "treatment: steep hazard": Treatment(shape=2),
+    "treatment: backdated": Treatment(backdated=True),  # to the start of the year in which it began
+    "treatment: only at a year's end": Treatment(at_end=True),
+    "two years: strong covariate": Calendar(beta=1.5, n=1000, sigma_x=2),
+    "two years: small sample": Calendar(beta=1.5, n=100, sigma_x=2),
+    "two years: steep hazard": Calendar(beta=0.7, n=5000, sigma_x=1, shape=2),
+    "visits: steep hazard": Visits(beta=-0.7, shape=3),
+    "visits: small sample": Visits(beta=1.5, n=100, sigma_x=2),
+    "visits: prompted by symptoms": Visits(prompted=0.5),  # half of the events bring a visit
+    # The two harsher forms. The first has ten times the hazard.
+    "two years: steep and high hazard": Calendar(beta=0.7, n=5000, sigma_x=1, shape=2, total=15),
+    "visits: prompted, large sample": Visits(n=5000, prompted=0.5),
+}
+hard_cells = [Cell({"design": name, "beta": design.beta}, design) for name, design in HARD.items()]
+hard_study = Study("recorded_limits", hard_cells, 300, trial)
 
 # %% tags=["hide-input"]
-hard = store.simulated(recorded.LIMITS)
+hard = store.simulated(hard_study)
 hard = hard.sort_values("design", key=lambda name: name.str.split(":").str[0], kind="stable")
 looks = {
     "advised": {"color": "black", "marker": "o", "ms": 7},
@@ -501,52 +657,59 @@ show.Folded("Every design and fit, with Monte Carlo standard errors in brackets"
 #   year's end, and the five-year bands.
 
 # %% tags=["hide-input"]
-cover, bias = (100 * wide[name].droplevel("beta") for name in ("coverage", "bias"))
-everyday, tried = cover.loc[list(recorded.EVERYDAY)], cover.loc[list(recorded.HARD)]
-in_aim, others = tried.round(6).apply(lambda c: c.between(92, 98)), tried.drop(columns="advised")
-store.claim([len(everyday) == 6, len(tried) == 14, in_aim.advised.sum() == 8])
-store.claim(in_aim.drop(columns="advised").sum() <= 2)
-store.claim(everyday.advised.between(92, 98) & (everyday.tempting < 92))
-store.claim(everyday.efron_shifted.drop("ages").between(92, 98))
-failures = {
-    "treatment: steep hazard": 84,
-    "two years: steep and high hazard": 35,
-    "treatment: backdated": 0,
-    "treatment: only at a year's end": 12,
-    "visits: prompted, large sample": 73,
-}
-store.claim(tried.advised[list(failures)].round() == list(failures.values()))
-store.claim(others.loc[list(failures)[:2]].to_numpy() < 20)
-store.claim(others.loc[["treatment: backdated", "ages: five-year bands"]].to_numpy() == 0)
-store.claim(round(tried.tempting["treatment: only at a year's end"]) == 98)
-lost = results.query("failed > 0")
-store.claim((lost.design == "ages: five-year bands") & (lost.statistic == "none"))
-store.claim(bias.advised.filter(like="prompted").round() == 4)
-store.claim(bias.advised[["ages", "treatment"]].round() == 2)
-store.claim(bias.advised.filter(like="small sample") > 10)
-no_better = ~(against_efron.droplevel("beta") < 0.98)
-visits = no_better.filter(like="visits")
-store.claim([no_better.sum() == 11, *no_better["treatment"], no_better["two years: small sample"]])
-store.claim(no_better[["treatment: backdated", "treatment: only at a year's end"]])
-store.claim(visits == (visits.index != "visits: small sample"))
-store.claim(tried.efron_shifted[["visits: small sample", "treatment: fast"]] < [1, 0.1])
-store.claim(wide.set_aside.advised["two years: small sample"] > 0.5)
-for name in "only at a year's end", "backdated":
-    design = recorded.HARD[f"treatment: {name}"]
-    rows = design.record(design.truth(np.random.default_rng(7)))
-    notes = pbrepro.fit(rows, formula="x", entry="entry", ties="cloglog", dropout=True).notes
-    assert any("look cut" in note for note in notes)
+with claims("the stored study"):
+    cover, bias = (100 * wide[name].droplevel("beta") for name in ("coverage", "bias"))
+    everyday, tried = cover.loc[main.design.unique()], cover.loc[list(HARD)]
+    in_aim, others = (
+        tried.round(6).apply(lambda c: c.between(92, 98)),
+        tried.drop(columns="advised"),
+    )
+    store.claim([len(everyday) == 6, len(tried) == 14, in_aim.advised.sum() == 8])
+    store.claim(in_aim.drop(columns="advised").sum() <= 2)
+    store.claim(everyday.advised.between(92, 98) & (everyday.tempting < 92))
+    store.claim(everyday.efron_shifted.drop("ages").between(92, 98))
+    failures = {
+        "treatment: steep hazard": 84,
+        "two years: steep and high hazard": 35,
+        "treatment: backdated": 0,
+        "treatment: only at a year's end": 12,
+        "visits: prompted, large sample": 73,
+    }
+    store.claim(tried.advised[list(failures)].round() == list(failures.values()))
+    store.claim(others.loc[list(failures)[:2]].to_numpy() < 20)
+    store.claim(others.loc[["treatment: backdated", "ages: five-year bands"]].to_numpy() == 0)
+    store.claim(round(tried.tempting["treatment: only at a year's end"]) == 98)
+    lost = results.query("failed > 0")
+    store.claim((lost.design == "ages: five-year bands") & (lost.statistic == "none"))
+    store.claim(bias.advised.filter(like="prompted").round() == 4)
+    store.claim(bias.advised[["ages", "treatment"]].round() == 2)
+    store.claim(bias.advised.filter(like="small sample") > 10)
+    no_better = ~(against_efron.droplevel("beta") < 0.98)
+    visits = no_better.filter(like="visits")
+    store.claim(
+        [no_better.sum() == 11, *no_better["treatment"], no_better["two years: small sample"]]
+    )
+    store.claim(no_better[["treatment: backdated", "treatment: only at a year's end"]])
+    store.claim(visits == (visits.index != "visits: small sample"))
+    store.claim(tried.efron_shifted[["visits: small sample", "treatment: fast"]] < [1, 0.1])
+    store.claim(wide.set_aside.advised["two years: small sample"] > 0.5)
+    for name in "only at a year's end", "backdated":
+        design = HARD[f"treatment: {name}"]
+        rows = design.record(design.truth(np.random.default_rng(7)))
+        notes = pbrepro.fit(rows, formula="x", entry="entry", ties="cloglog", dropout=True).notes
+        assert any("look cut" in note for note in notes)
 
 # %% [markdown]
 # ## What to remember
 #
-# - **Rounded entries and changes of treatment** need `ties="cloglog", dropout=True` with `entry`.
-#   Round every moment alike, and leave the empty rows in the table. Rows that were cut at an
-#   interval's end are no dropouts.
+# - **Rounded entries and changes of treatment** follow the same rule as rounded exits:
+#   `ties="cloglog", dropout=True`, with `entry`. Round every moment alike, and leave the empty rows
+#   in the table. Rows that were cut at an interval's end are no dropouts.
+# - **The rule gives up events.** It is biased if the hazard changes steeply within an interval, and
+#   with rounded entries it is unbiased only if the effects are constant in time.
 # - **Events found at visits** need `between=("left", "right")`, unless everybody has the same
+#   visits. It overshoots with many strata or covariates, and is biased if symptoms bring on the
 #   visits.
-# - **Neither restores what was not recorded.** The rule gives up events, and is biased if the
-#   hazard changes steeply within an interval. `between` is biased if symptoms bring on the visits.
 #
 # [Notebook 8](08_which_method.ipynb) puts these calls into one guide.
 #
@@ -563,7 +726,7 @@ check.number(factor, "f9maPg", mistakes={0.4512: "They also had to last until we
 
 # %% tags=["solution"]
 # Solution
-factor = np.exp(-0.2 * 2) - np.exp(-0.5 * 2)
+factor_solution = np.exp(-0.2 * 2) - np.exp(-0.5 * 2)
 
 # %% [markdown]
 # **2.** The bundled `"gehan"` trial has times in whole weeks. Give each row a `left` and a `right`,
@@ -587,12 +750,13 @@ check.number(treated, "IE/Uvw")
 # Solution
 gehan = pbrepro.datasets.load("gehan")
 ends = gehan.assign(left=gehan.time - gehan.event, right=np.where(gehan.event, gehan.time, np.inf))
-treated = pbrepro.fit(ends, between=("left", "right"), formula="treated").coef.treated
-assert abs(treated - pbrepro.fit(gehan, ties="cloglog").coef.treated) < 1e-4
+treated_solution = pbrepro.fit(ends, between=("left", "right"), formula="treated").coef.treated
+with claims("exercise 2"):
+    assert abs(treated_solution - pbrepro.fit(gehan, ties="cloglog").coef.treated) < 1e-4
 
 # %% [markdown]
 # **3.** A colleague says that the false effect of the treatment comes from chance, and will go away
-# with more people. Use `estimates` on `recorded.Treatment(n=20_000)`, with five data sets. What is
+# with more people. Use `estimates` on `Treatment(n=20_000)`, with five data sets. What is
 # the marginal's mean estimate of the hazard ratio?
 
 # %% tags=["answer"]
@@ -611,5 +775,6 @@ check.number(ratio, "GLimPw", within=0.05, mistakes={0.26: "That is β. Give the
 
 # %% tags=["solution"]
 # Solution
-ratio = np.exp(estimates(recorded.Treatment(n=20_000), data_sets=5).marginal).mean()
-assert round(ratio, 1) == 1.3
+ratio_solution = np.exp(estimates(Treatment(n=20_000), data_sets=5).marginal).mean()
+with claims("exercise 3"):
+    assert round(ratio_solution, 1) == 1.3

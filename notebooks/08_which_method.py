@@ -33,9 +33,8 @@ import seaborn as sns
 
 import pbrepro
 from pbrepro.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
-from pbrepro.simulate import group_times
 from pbrepro.studies import check, controls, show
-from pbrepro.studies.designs import which
+from pbrepro.studies.prose import claims
 from pbrepro.studies.store import Store
 
 store = Store(mode, scheduler)
@@ -45,21 +44,66 @@ warnings.simplefilter("ignore", pbrepro.PbreproWarning)  # we fit methods where 
 # %% [markdown]
 # ## The guide
 #
-# First ask how the times were recorded, since the data cannot tell you.
+# > If times are rounded, record every event and last contact by the interval that it fell in, and
+# > use the dropout fit, unless follow-up could end only at an interval's end (then use the
+# > marginal).
+#
+# The data cannot tell you how the times were recorded, so that is for you to find out.
 
 # %% tags=["hide-input"]
 show.Guide()
 
 # %% [markdown]
-# This notebook has the evidence for the marginal likelihood. Notebook [6](06_dropouts.ipynb) has it
-# for dropouts, and notebook [7](07_recorded_times.ipynb) for entries, treatments and visits. A few
-# cautions go with the guide.
+# If hardly any times are tied, the methods agree, and Efron's will do.
 #
-# - **Neither call for rounded times is a safe default.** Each can fail badly where the other is
-#   right. If you do not know which holds, `compare` shows whether it matters. If it does, report
-#   both.
-# - **The right row is no guarantee.** The dropout fit is biased if the hazard climbs steeply inside
-#   an interval, and `between` if symptoms prompt the visits. Notebook 7 measures both.
+# ### The evidence
+#
+# - **Where follow-up could end inside an interval,** the dropout fit's 95% intervals covered 82% to
+#   96% in [notebook 6](06_dropouts.ipynb#The-stored-study)'s 30 cells, and the marginal's as little
+#   as 0%.
+# - **Where it could not,** the marginal covered 93% to 97%, there and [below](#The-full-study).
+# - **On [six real data sets](06_dropouts.ipynb#Real-data-as-the-referee),** each rounded to four
+#   widths, the dropout fit lay on average 0.35 standard errors from the unrounded fit. Efron lay
+#   0.61 away, and the marginal 0.62. It was not always the nearest: Efron wins on Gehan's trial.
+#
+# ### Where the rule fails
+#
+# - **You answer its question wrongly.** Could follow-up end inside an interval? Where it could not,
+#   the dropout fit covered as little as 17%. If you do not know, `compare` shows whether it
+#   matters. If it does, report both fits.
+# - **[Last contacts were rounded down](06_dropouts.ipynb#How-last-contacts-must-be-rounded),** and
+#   events up. The dropout fit can then almost never cover. Add 1 to the censored times.
+# - **Rates [change steeply](07_recorded_times.ipynb#Trying-to-break-the-remedies) within an
+#   interval.** In the worst such design, the dropout fit covered 35%.
+# - **Entries are rounded, and
+#   [an effect changes with time](07_recorded_times.ipynb#An-effect-that-changes-with-time).** The
+#   fit leaves out each row's interval of entry, which adds no bias only if effects are constant.
+# - **Time is truly discrete, or the data are matched sets.** The
+#   [other designs](#The-other-designs) and the last exercise show what happens then.
+
+# %% tags=["hide-input"]
+with claims("the evidence for the rule"):
+    names = "dropouts_main", "dropouts_rounding", "recorded_limits"
+    six, rounding, seven = (store.read(name).query("statistic == 'coverage'") for name in names)
+    six = 100 * six.pivot_table("value", ["design", "baseline", "n"], "method")
+    staying = six.filter(like="at the end", axis=0)
+    leaving = six.drop(staying.index)
+    spans = [leaving.dropout.min(), leaving.dropout.max(), leaving.marginal.min()]
+    spans += [staying.marginal.min(), staying.marginal.max(), staying.dropout.min()]
+    store.claim([len(leaving) == 30, np.allclose(spans, [82, 96, 0, 93, 97, 17], 0, 0.501)])
+    far = store.read("dropouts_real").pivot_table("value", ["data", "width"], "method")
+    store.claim(far[["dropout", "efron", "marginal"]].mean().round(2) == [0.35, 0.61, 0.62])
+    store.claim([len(far) == 24, *(far.efron < far.dropout)["gehan"]])
+    rounding = rounding.pivot_table("value", "baseline", ["method", "last contacts"]).dropout
+    store.claim((rounding.down < 0.01) & (rounding["down + 1"] > 0.93))
+    steep = seven[seven.design.str.contains("steep") & (seven.method == "advised")]
+    store.claim(round(100 * steep.value.min()) == 35)
+
+# %% [markdown]
+# ### Other cautions
+#
+# - **`between` [overshoots](07_recorded_times.ipynb#The-limit-of-between) with many strata or
+#   covariates,** and is biased if symptoms prompt the visits.
 # - **With fewer than about 50 events,** add `firth=True` to the marginal.
 # - **`discrete` estimates a ratio of odds.** For a ratio of chances on a discrete scale, use
 #   `ties="breslow", variance="prentice"`, from [notebook 4](04_discrete_variance.ipynb).
@@ -76,19 +120,16 @@ show.Guide()
 #
 # We draw some data sets, fit each by four methods, and keep each 95% interval.
 
+# %% tags=["study"]
+from pbrepro.simulate import Cho
 
 # %%
-def simulate(rng, tau, n, beta=1.5, sigma=2):
-    x = rng.normal(0, sigma, n)
-    lifetime = 1.31 * rng.weibull(1.5, n) * np.exp(-beta * x / 1.5)
-    end = np.minimum(1.31 * rng.weibull(1.5, n), 1)
-    lifetime, end = group_times(lifetime, tau), group_times(end, tau)
-    return pd.DataFrame({"time": np.minimum(lifetime, end), "event": lifetime <= end, "x": x})
+setting = {"beta": 1.5, "sigma_x": 2}
 
 
-def intervals(ties, tau, n, data_sets=30):
+def intervals(ties, design, data_sets=30):
     rng = np.random.default_rng(7)
-    fits = [pbrepro.fit(simulate(rng, tau, n), ties=ties) for _ in range(data_sets)]
+    fits = [pbrepro.fit(design.sample(rng), ties=ties) for _ in range(data_sets)]
     return np.array([fit.intervals().loc["x"] for fit in fits if fit.converged])
 
 
@@ -97,15 +138,17 @@ four = ["breslow", "efron", "pb", "marginal"]
 
 
 def four_methods(tau, n):
+    design = Cho(n=n, tau=tau, **setting)
+    reach = max(1.2, 0.8 * abs(design.beta))
     figure, axes = plt.subplots(1, 4, figsize=(10, 3.6), sharex=True, sharey=True)
     for ax, ties in zip(axes, four, strict=True):
-        lower, upper = np.transpose(sorted(intervals(ties, tau, n), key=sum))
-        covers = (lower <= 1.5) & (upper >= 1.5)
+        lower, upper = np.transpose(sorted(intervals(ties, design), key=sum))
+        covers = (lower <= design.beta) & (upper >= design.beta)
         colours = [show.look(ties)["color"] if hit else "0.7" for hit in covers]
         ax.hlines(range(len(lower)), lower, upper, colours, linewidth=2)
-        ax.axvline(1.5, color="black", linewidth=0.8)
+        ax.axvline(design.beta, color="black", linewidth=0.8)
         title = f"{show.words(ties)}: {covers.sum()} of {len(covers)} cover"
-        ax.set(title=title, yticks=[], xlim=(0.3, 2.7))
+        ax.set(title=title, yticks=[], xlim=(design.beta - reach, design.beta + reach))
     axes[0].set_ylabel("data sets, sorted")
     label = f"95% interval for β, with τ = {tau} and {n:,} subjects; grey if it misses the truth"
     figure.supxlabel(label, size="medium")
@@ -119,8 +162,10 @@ controls.figure(
     alt="""Each data set's interval by four methods. With wide intervals of time, Breslow's and
     Efron's all lie below the truth, many of PB's do, and nearly all of the marginal's cover it.""",
 )
-below = {ties: (intervals(ties, 0.2, 300)[:, 1] < 1.5).mean() for ties in four}
-assert below["breslow"] == below["efron"] == 1 > below["pb"] > 0.25 > 0.1 > below["marginal"]
+with claims("the four methods' intervals"):
+    design = Cho(n=300, tau=0.2, **setting)
+    below = {ties: (intervals(ties, design)[:, 1] < design.beta).mean() for ties in four}
+    assert below["breslow"] == below["efron"] == 1 > below["pb"] > 0.25 > 0.1 > below["marginal"]
 
 # %% [markdown]
 # Each line is one data set's interval, and the black line is the truth. With $\tau = 0.2$ and 300
@@ -138,12 +183,38 @@ assert below["breslow"] == below["efron"] == 1 > below["pb"] > 0.25 > 0.1 > belo
 # - **Methods.** All eight with their defaults, and the marginal likelihood with Firth's penalty.
 #   EM's cost grows with the square of a tie, so it runs only where $n \tau \le 20$, which is 40 of
 #   the 60 cells, and in the other papers' designs where $n \le 400$.
-#
+
+# %% tags=["study"]
+from pbrepro.studies.study import Cell, Fitter, Study, grid
+from pbrepro.ties import PseudoComplete
+
+
+def all_methods(design, rng):
+    time, event, x = design.draw(rng)
+    methods = {name: name for name in ["pb", "breslow", "efron", "discrete", "marginal", "em"]}
+    methods |= {"random": PseudoComplete(seed=int(rng.integers(2**63))), "cloglog": "cloglog"}
+    if design.n * design.tau > 20 if isinstance(design, Cho) else design.n > 400:
+        del methods["em"]
+    fitter = Fitter(time, event, x)
+    fits = fitter.outcomes(methods) | {"firth": fitter.outcome("marginal", firth=True)}
+    if marginal := fits["marginal"]:
+        marginal["events"] = event.sum()
+        for fit in filter(None, fits.values()):
+            fit["gap"] = abs(fit["coef"] - marginal["coef"]) / marginal["se"]
+    return fits
+
+
+cells = grid(
+    Cho, beta=[1, 1.5], sigma_x=[1.5, 2], tau=[0.01, 0.1, 0.2], n=[50, 100, 200, 500, 1000]
+)
+study = Study("which_grid", cells, 2_000, all_methods)
+
+# %% [markdown]
 # We begin with the 60 cells, and count those in which each method meets the two parts of the aim.
 
 # %%
-grid = store.simulated(which.GRID)
-wide = grid.pivot_table("value", ["beta", "sigma_x", "tau", "n"], ["statistic", "method"])
+results = store.simulated(study)
+wide = results.pivot_table("value", ["beta", "sigma_x", "tau", "n"], ["statistic", "method"])
 rmse_ratio = wide.rmse.div(wide.rmse.pb, axis=0)
 tally = pd.DataFrame(
     {
@@ -155,13 +226,13 @@ tally = pd.DataFrame(
     }
 )
 order = ["breslow", "efron", "random", "discrete", "em", "pb", "cloglog", "marginal", "firth"]
+order = [name for name in order if name in tally.index]
 show.worded(tally.loc[order])
 
 # %% [markdown]
 # In the figure, each dot is one of the 60 cells, and the grey bands are the aim.
 
 # %% tags=["hide-input"]
-store.claim(grid.failed == 0)
 relative_bias = wide.bias.div(wide.index.get_level_values("beta"), axis=0)
 
 figure, axes = plt.subplots(1, 3, figsize=(10, 4), sharey=True)
@@ -180,13 +251,16 @@ alt = """Bias, relative RMSE and coverage of nine methods in 60 cells. Only clog
 store.figure(figure, "08_overview", alt=alt)
 
 # %% tags=["hide-input"]
-store.claim(tally.loc[["cloglog", "marginal", "firth"], "coverage within the aim"] == 60)
-store.claim(tally["RMSE within the aim"].firth == 59 > tally["RMSE within the aim"].marginal)
-worst = rmse_ratio.firth.idxmax()
-mcse = grid.pivot_table("mcse", wide.index.names, ["statistic", "method"])
-store.claim(worst == (1.5, 2, 0.2, 50))
-store.claim(wide.rmse.firth[worst] - 1.25 * wide.rmse.pb[worst] < mcse.rmse.firth[worst])
-store.claim(wide.bias.discrete > wide.bias.marginal.clip(lower=0))
+with claims("the 60 cells"):
+    store.claim(results.failed == 0)
+    store.claim(wide.coverage.marginal.between(0.925, 0.975))
+    store.claim(tally.loc[["cloglog", "marginal", "firth"], "coverage within the aim"] == 60)
+    store.claim(tally["RMSE within the aim"].firth == 59 > tally["RMSE within the aim"].marginal)
+    worst = rmse_ratio.firth.idxmax()
+    mcse = results.pivot_table("mcse", wide.index.names, ["statistic", "method"])
+    store.claim(worst == (1.5, 2, 0.2, 50))
+    store.claim(wide.rmse.firth[worst] - 1.25 * wide.rmse.pb[worst] < mcse.rmse.firth[worst])
+    store.claim(wide.bias.discrete > wide.bias.marginal.clip(lower=0))
 
 # %% [markdown]
 # **No method quite meets the aim.** The marginal likelihood with Firth's penalty comes within one
@@ -204,12 +278,20 @@ store.claim(wide.bias.discrete > wide.bias.marginal.clip(lower=0))
 # bar reaches two Monte Carlo standard errors to each side.
 
 # %% tags=["hide-input"]
-main = grid[grid.method.isin(four)]
+main = results[results.method.isin(four)]
 figure = show.panels(main.query("statistic == 'coverage'"), "coverage", level=0.95)
 alt = "Coverage against sample size in 12 settings. It falls with n for all but the marginal."
 store.figure(figure, "08_coverage", alt=alt)
+with claims("light ties"):
+    light = wide.xs(0.01, level="tau")
+    store.claim(light.gap.efron.drop((1.5, 2)) < 0.1)
+    store.claim(round(100 * light.coverage.efron[1.5, 2, 1000]) == 83)
 
 # %% [markdown]
+# In the top row, with 100 distinct times, Efron's estimate is on average within a tenth of a
+# standard error of the marginal's, except in the last panel. There it covers only 83% with 1,000
+# subjects. So when many times are tied, even a fine scale does not make Efron's method safe.
+#
 # The bottom right corner is the hardest setting. The next figure adds its bias and RMSE, and shows
 # a real trade. With 50 or 100 subjects PB has the best RMSE. In a small sample the marginal
 # estimate overshoots, as Cox's own does, and here PB's bias toward zero offsets that. In a large
@@ -230,16 +312,17 @@ def three_views(results, by):
     return figure
 
 
-hardest = grid.query("beta == 1.5 and sigma_x == 2 and tau == 0.2")
+hardest = results.query("beta == beta.max() and sigma_x == sigma_x.max() and tau == tau.max()")
 hardest = hardest[hardest.method.isin([*four, "firth"])]
 alt = "Bias, RMSE and coverage in the hardest setting. PB has the least RMSE only in small samples."
 store.figure(three_views(hardest, "method"), "08_hardest", alt=alt)
-heavy = wide.loc[1.5, 2, 0.2]
-store.claim(heavy.rmse.loc[[50, 100]].idxmin(axis=1) == "pb")
-store.claim(heavy.rmse.marginal[1000] < 0.6 * heavy.rmse.pb[1000])
-winners = wide.rmse.query("tau >= 0.1 and n <= 100").idxmin(axis=1)
-store.claim(len(winners) == 16 and (winners == "pb").sum() == 8)
-store.claim(winners[1, 1.5] != "pb")
+with claims("the hardest setting"):
+    heavy = wide.loc[1.5, 2, 0.2]
+    store.claim(heavy.rmse.loc[[50, 100]].idxmin(axis=1) == "pb")
+    store.claim(heavy.rmse.marginal[1000] < 0.6 * heavy.rmse.pb[1000])
+    winners = wide.rmse.query("tau >= 0.1 and n <= 100").idxmin(axis=1)
+    store.claim(len(winners) == 16 and (winners == "pb").sum() == 8)
+    store.claim(winners[1, 1.5] != "pb")
 
 # %% [markdown]
 # ## Why PB drifts
@@ -250,20 +333,41 @@ store.claim(winners[1, 1.5] != "pb")
 # again and again, until nothing moves. Here are the results with 1,000 subjects, and then with
 # every sample size.
 
+# %% tags=["study"]
+from pbrepro.studies.designs.which import IteratedBaseline, TrueBaseline
+
+
+def three_baselines(design, rng):
+    true = TrueBaseline(center=False, design=design)
+    methods = {"efron": "pb", "true": true, "iterated": IteratedBaseline()}
+    return Fitter(*design.draw(rng)).outcomes(methods)
+
+
+hardest_cells = cells[-len(study.levels["n"]) :]  # the last setting, at each sample size
+drift_study = Study(
+    "which_baselines",
+    hardest_cells,
+    study.replicates,
+    three_baselines,
+    labels=("baseline",),
+    stream=study.name,  # so that it sees the same data sets
+)
+
 # %%
-drift = store.simulated(which.DRIFT).replace({"baseline": {"efron": "pb"}})
-large = drift.query("n == 1000").pivot_table("value", "baseline", "statistic")
+drift = store.simulated(drift_study).replace({"baseline": {"efron": "pb"}})
+large = drift.query("n == n.max()").pivot_table("value", "baseline", "statistic")
 show.worded(large[["bias", "sd", "mean_se", "coverage"]])
 
 # %% tags=["hide-input"]
 alt = "PB with three baselines. The true and the fed-back baseline remove its large-sample bias."
 store.figure(three_views(drift, "baseline"), "08_baselines", alt=alt)
-store.claim(large.bias[["true", "iterated"]].abs() < abs(large.bias["pb"]) / 10)
-store.claim((large.coverage < 0.93) & (large.mean_se < large.sd))
-store.claim(
-    abs(large.bias["pb"]) > 2 * large.sd["pb"] and large.mean_se["pb"] > 0.7 * large.sd["pb"]
-)
-store.claim((large.mean_se / large.sd).between(0.62, 0.86))
+with claims("PB's drift"):
+    store.claim(large.bias[["true", "iterated"]].abs() < abs(large.bias["pb"]) / 10)
+    store.claim((large.coverage < 0.93) & (large.mean_se < large.sd))
+    store.claim(
+        abs(large.bias["pb"]) > 2 * large.sd["pb"] and large.mean_se["pb"] > 0.7 * large.sd["pb"]
+    )
+    store.claim((large.mean_se / large.sd).between(0.62, 0.86))
 
 # %% [markdown]
 # Either change removes the large-sample bias, so the borrowed baseline is its cause. Cho, Hong and
@@ -282,9 +386,16 @@ store.claim((large.mean_se / large.sd).between(0.62, 0.86))
 # the rows for Nowak's design, $k$ is the number of classes. Dark cells are where the intervals
 # fail.
 
+# %% tags=["study"]
+from pbrepro.studies.designs.which import DESIGNS
+
+other_cells = [Cell({"design": name}, design) for name, design in DESIGNS.items()]
+other_study = Study("which_other_designs", other_cells, study.replicates, all_methods)
+
 # %% tags=["hide-input"]
-others = store.simulated(which.OTHERS)
-covered = show.pivot(others.query("statistic == 'coverage'"), ["design"], ["method"])[order]
+others = store.simulated(other_study)
+covered = show.pivot(others.query("statistic == 'coverage'"), ["design"], ["method"])
+covered = covered.reindex(columns=order)
 figure, ax = plt.subplots(figsize=(9.5, 4.6))
 shades = {"vmin": 50, "vmax": 95, "cmap": "rocket", "cbar": False}
 sns.heatmap(100 * show.worded(covered), annot=True, fmt=".0f", ax=ax, **shades)
@@ -304,15 +415,17 @@ store.figure(figure, "08_other_designs", alt=alt)
 # $\beta$ is a log relative risk, which only Breslow's method estimates.
 
 # %% tags=["hide-input"]
-grouped = covered[~covered.index.str.startswith("Prentice")]
-store.claim(grouped[["marginal", "firth"]].stack().between(0.93, 0.975))
-store.claim(round(100 * covered.pb.min()) == 3)
-pb_bias = others.query("method == 'pb' and statistic == 'bias'").set_index("design").value
-store.claim(pb_bias[["Nowak: normal, k = 2", "Nowak: exponential, k = 5"]] > 0.2)
-relative_risk = covered.loc["Prentice: normal, n = 1000"].dropna()
-store.claim(relative_risk.breslow > 0.95 and relative_risk.drop("breslow").max() < 0.9)
+with claims("the other designs"):
+    grouped = covered[~covered.index.str.startswith("Prentice")]
+    store.claim(grouped[["marginal", "firth"]].stack().between(0.93, 0.975))
+    store.claim(round(100 * covered.pb.min()) == 3)
+    pb_bias = others.query("method == 'pb' and statistic == 'bias'").set_index("design").value
+    store.claim(pb_bias[["Nowak: normal, k = 2", "Nowak: exponential, k = 5"]] > 0.2)
+    relative_risk = covered.loc["Prentice: normal, n = 1000"].dropna()
+    store.claim(relative_risk.breslow > 0.95 and relative_risk.drop("breslow").max() < 0.9)
 rows = others[others.statistic.isin(["bias", "rmse", "coverage"])]
-show.Folded("Bias, RMSE and coverage", show.pivot(rows, ["design", "statistic"], ["method"])[order])
+table = show.pivot(rows, ["design", "statistic"], ["method"]).reindex(columns=order)
+show.Folded("Bias, RMSE and coverage", table)
 
 # %% [markdown]
 # ## Can one data set tell you?
@@ -322,7 +435,7 @@ show.Folded("Bias, RMSE and coverage", show.pivot(rows, ["design", "statistic"],
 # *gap*. Here it is for one data set with heavy ties.
 
 # %%
-data = simulate(np.random.default_rng(7), tau=0.2, n=1000)
+data = Cho(n=1000, tau=0.2, **setting).sample(seed=7)
 fits = {ties: pbrepro.fit(data, ties=ties) for ties in four}
 estimates = pd.Series({show.words(ties): fit.coef.x for ties, fit in fits.items()})
 gap = abs(estimates - fits["marginal"].coef.x) / fits["marginal"].se.x
@@ -342,8 +455,9 @@ print(*fits["pb"].notes, sep="\n")
 # warning is no answer to the guide's question of how the times were recorded.
 
 # %% tags=["hide-input"]
-assert (SMALL_GAP, LARGE_GAP, FEW_EVENTS) == (0.25, 1, 50)
-assert fits["pb"].notes
+with claims("the gap"):
+    assert (SMALL_GAP, LARGE_GAP, FEW_EVENTS) == (0.25, 1, 50)
+    assert fits["pb"].notes
 
 # %% [markdown]
 # ## Exercises
@@ -352,10 +466,10 @@ assert fits["pb"].notes
 # likelihood? Why might it ever? The stored results are in the table `wide`.
 
 # %% tags=["answer"]
-cells = ...
+efron_wins = ...
 
 # %% tags=["check"]
-check.number(cells, "AADwQQ")
+check.number(efron_wins, "AADwQQ")
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -368,9 +482,10 @@ check.number(cells, "AADwQQ")
 # %% tags=["solution"]
 # Solution
 better = wide[wide.rmse.efron < wide.rmse.marginal]
-cells = len(better)
-store.claim(better.sd.efron < better.sd.marginal)
-store.claim(better.query("n > 200 and tau == 0.2").empty)
+efron_wins_solution = len(better)
+with claims("exercise 1"):
+    store.claim(better.sd.efron < better.sd.marginal)
+    store.claim(better.query("n > 200 and tau == 0.2").empty)
 
 # %% [markdown]
 # **2.** In the table below, every treated subject outlives every control. What does the marginal
@@ -393,8 +508,9 @@ check.number(penalised, "6CwkwA")
 
 # %% tags=["solution"]
 # Solution
-assert not pbrepro.fit(apart, ties="marginal").converged
-penalised = pbrepro.fit(apart, ties="marginal", firth=True).coef.treated
+penalised_solution = pbrepro.fit(apart, ties="marginal", firth=True).coef.treated
+with claims("exercise 2"):
+    assert not pbrepro.fit(apart, ties="marginal").converged
 
 # %% [markdown]
 # **3.** Here are 2,000 matched pairs, of a case and a control each, with $\beta = 1$. Give each
@@ -421,7 +537,8 @@ check.number([discrete, cloglog], "hAx9P+egzj8")
 
 # %% tags=["solution"]
 # Solution
-discrete = pbrepro.fit(pairs, strata="pair", ties="discrete").coef.x
-cloglog = pbrepro.fit(pairs, strata="pair", ties="cloglog").coef.x
-assert abs(discrete - 1) < 0.15
-assert cloglog > 1.5
+discrete_solution = pbrepro.fit(pairs, strata="pair", ties="discrete").coef.x
+cloglog_solution = pbrepro.fit(pairs, strata="pair", ties="cloglog").coef.x
+with claims("exercise 3"):
+    assert abs(discrete_solution - 1) < 0.15
+    assert cloglog_solution > 1.5

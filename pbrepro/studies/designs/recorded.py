@@ -1,23 +1,15 @@
-"""Our own study: rounded entries, treatments that begin inside an interval, and visits.
+"""Notebook 7's data: rounded entries, treatments that begin inside an interval, and visits.
 
 A design's `truth` draws the exact times, and its `record` gives what a user's file would hold.
 """
 
-import warnings
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pbrepro import fit
-from pbrepro.errors import PbreproWarning
 from pbrepro.kernels.risksets import Array
-from pbrepro.result import Fit
-from pbrepro.studies.running.measures import Outcome
-from pbrepro.studies.running.runner import Cell, Study
 
-EFFECT = -0.7  # about halves the hazard
 YEARS = 5  # the length of a study in `Treatment` and `Calendar`
 WEEKS = 60  # and in `Visits`
 
@@ -79,7 +71,7 @@ class Treatment:
 
     def record(self, truth: pd.DataFrame) -> pd.DataFrame:
         if not self.backdated:
-            return rounded_up(truth, 1)
+            return truth.assign(entry=np.ceil(truth.entry), time=np.ceil(truth.time))
         continues = truth.subject.duplicated(keep="last")
         time = np.where(continues, np.floor(truth.time), np.ceil(truth.time))
         return truth.assign(entry=np.floor(truth.entry), time=time)
@@ -142,98 +134,5 @@ class Visits:
         return pd.DataFrame({"left": left, "right": right, "x": truth.x})
 
 
-Design = Ages | Treatment | Calendar | Visits
-
-
 def _weibull(rng: np.random.Generator, rate: Array, shape: float) -> Array:
     return (rng.standard_exponential(len(rate)) / rate) ** (1 / shape)
-
-
-def rounded_up(rows: pd.DataFrame, width: float) -> pd.DataFrame:
-    return rows.assign(entry=np.ceil(rows.entry / width), time=np.ceil(rows.time / width))
-
-
-def row_fits(rows: pd.DataFrame, formula: str, design: Design) -> dict[str, Fit]:
-    """The advised call, the design's tempting one, and Efron's after each of two repairs."""
-    dropped, added = rows[rows.entry < rows.time], rows.assign(time=rows.time + 1)
-
-    def fitted(table: pd.DataFrame, ties: str, **options: Any) -> Fit:
-        return fit(table, formula=formula, entry="entry", ties=ties, **options)
-
-    if isinstance(design, Ages):
-        tempting = fitted(added, "cloglog", dropout=True)
-    else:
-        tempting = fitted(added if isinstance(design, Calendar) else dropped, "marginal")
-    return {
-        "advised": fitted(rows, "cloglog", dropout=True),
-        "tempting": tempting,
-        "efron": fitted(dropped, "efron"),
-        "efron_shifted": fitted(added, "efron"),
-    }
-
-
-def visit_fits(rows: pd.DataFrame, formula: str) -> dict[str, Fit]:
-    """The advised call, and three that date the event: at the visit that found it, or midway."""
-    event = np.isfinite(rows.right)
-    found = rows.assign(time=rows.right.where(event, rows.left), event=event)
-    midway = found.assign(time=(found.left + found.time) / 2)
-    return {
-        "advised": fit(rows, between=("left", "right"), formula=formula),
-        "tempting": fit(found, formula=formula, ties="marginal"),
-        "efron": fit(found, formula=formula, ties="efron"),
-        "efron_shifted": fit(midway, formula=formula, ties="efron"),
-    }
-
-
-def four_fits(design: Design, rng: np.random.Generator) -> dict[str, Outcome | None]:
-    """Beside the advised fit, the share of the events that it sets aside."""
-    rows = design.record(design.truth(rng))
-    with warnings.catch_warnings(action="ignore", category=PbreproWarning):
-        if isinstance(design, Visits):
-            fits, lost = visit_fits(rows, "x"), 0.0
-        else:
-            fits, lost = row_fits(rows, "x", design), (rows.entry == rows.time)[rows.event].mean()
-    outcomes: dict[str, Outcome | None] = {
-        name: {"coef": found.coef.item(), "se": found.se.item()} if found.converged else None
-        for name, found in fits.items()
-    }
-    if advised := outcomes["advised"]:
-        advised["set_aside"] = lost
-    return outcomes
-
-
-EVERYDAY: dict[str, Design] = {"ages": Ages(), "treatment": Treatment(), "visits": Visits()}
-HARD: dict[str, Design] = {
-    "ages: five-year bands": Ages(width=5),
-    "ages: exit to the nearest year": Ages(nearest=True),
-    "treatment: fast": Treatment(rate=2),
-    "treatment: steep hazard": Treatment(shape=2),
-    "treatment: backdated": Treatment(backdated=True),
-    "treatment: only at a year's end": Treatment(at_end=True),
-    "two years: strong covariate": Calendar(),
-    "two years: small sample": Calendar(n=100),
-    "two years: steep hazard": Calendar(beta=0.7, n=5000, sigma_x=1, shape=2),
-    "visits: steep hazard": Visits(beta=EFFECT, shape=3),
-    "visits: small sample": Visits(beta=1.5, n=100, sigma_x=2),
-    "visits: prompted by symptoms": Visits(prompted=0.5),
-    # These two were added once their milder forms above had not broken the advised call.
-    "two years: steep and high hazard": Calendar(beta=0.7, n=5000, sigma_x=1, shape=2, total=15),
-    "visits: prompted, large sample": Visits(n=5000, prompted=0.5),
-}
-
-MAIN = Study(
-    "recorded_main",
-    [
-        Cell({"design": name, "beta": beta}, replace(design, beta=beta))
-        for name, design in EVERYDAY.items()
-        for beta in (0.0, EFFECT)
-    ],
-    800,
-    four_fits,
-)
-LIMITS = Study(
-    "recorded_limits",
-    [Cell({"design": name, "beta": design.beta}, design) for name, design in HARD.items()],
-    300,
-    four_fits,
-)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pbrepro.advice import FEW_EVENTS, LARGE_GAP, SMALL_GAP
-from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.newton import Estimate
+from pbrepro.kernels.risksets import Array
+from pbrepro.simulate import Cho
 from pbrepro.studies.designs import dropouts, which
-from pbrepro.studies.running.measures import Z95, Measures, Outcome, mean, outcome
-from pbrepro.studies.running.runner import Cell, Study
-from pbrepro.ties import Breslow, Cloglog, Efron, Marginal, Method, PoissonBinomial
+from pbrepro.studies.running.fitter import Fitter
+from pbrepro.studies.running.measures import Z95, Measures, Outcome, mean
+from pbrepro.studies.running.runner import Cell, Study, grid
+from pbrepro.ties import Breslow, Cloglog, Efron, Method, PoissonBinomial
 
 REPLICATES = 1_000
 
@@ -36,33 +37,30 @@ class Matched:
 
 def judged(design: Any, rng: np.random.Generator) -> dict[str, Outcome | None]:
     """For each method: does its interval miss, does it warn, and how far is it from marginal?"""
-    drawn, truth = design.draw(rng), np.ravel(design.beta)[0]
-    risk = RiskSets(*(drawn[:3] if isinstance(drawn, dropouts.Record) else drawn))
-    efron = Efron().estimate(risk)
-    marginal = outcome(risk, Marginal(), efron=efron)
+    fitter, truth = Fitter(*design.draw(rng)), np.ravel(design.beta)[0]
+    fitter.estimate(Efron())  # the others start from it
+    marginal = fitter.outcome("marginal")
     methods = Breslow(), Efron(), PoissonBinomial(), Cloglog()
-    outcomes = {method.name: _judge(risk, method, truth, efron, marginal) for method in methods}
+    outcomes = {method.name: _judge(fitter, method, truth, marginal) for method in methods}
     outcomes["marginal"] = marginal and {"misses": _misses(marginal, truth)}
     outcomes["firth"] = None  # with more events it is not run, and so counts as failed
-    if marginal and risk.failures.sum() < FEW_EVENTS:
-        penalised = outcome(risk, Marginal(), firth=True, efron=efron)
+    if marginal and fitter.risk.failures.sum() < FEW_EVENTS:
+        penalised = fitter.outcome("marginal", firth=True)
         errors = [(fit["coef"] - truth) ** 2 for fit in (penalised, marginal) if fit]
         outcomes["firth"] = penalised and {"gain": errors[1] - errors[0]}
     return outcomes
 
 
 def _judge(
-    risk: RiskSets, method: Method, truth: float, efron: Estimate, marginal: Outcome | None
+    fitter: Fitter, method: Method, truth: float, marginal: Outcome | None
 ) -> Outcome | None:
-    estimate = efron if method == Efron() else method.estimate(risk, efron=efron)
-    if not (estimate.converged and method.confirmed(risk, estimate).converged):
+    if not (fitted := fitter.outcome(method)):
         return None
-    row, cov = risk.basis[0], method.covariance(risk, estimate)
-    fitted = {"coef": row @ estimate.beta, "se": np.sqrt(row @ cov @ row)}
     misses = _misses(fitted, truth)
     judgement = {"misses": misses}
     if isinstance(method, PoissonBinomial | Cloglog):
-        warns = method.doubt(risk, estimate, cov) is not None
+        risk, estimate = fitter.risk, fitter.estimate(method)
+        warns = method.doubt(risk, estimate, method.covariance(risk, estimate)) is not None
         judgement |= {"warns": warns, "misses_unwarned": misses and not warns}
     gap = abs(fitted["coef"] - marginal["coef"]) / marginal["se"] if marginal else np.nan
     bands = {"small": gap < SMALL_GAP, "middling": SMALL_GAP <= gap < LARGE_GAP}
@@ -89,7 +87,10 @@ LEAVING = {
     for name in ("independent", "by arm")
     for n in (100, 1000)
 }
-GRID = Study("which_warnings_grid", which.CELLS, REPLICATES, judged, shares)
+CELLS = grid(
+    Cho, beta=[1, 1.5], sigma_x=[1.5, 2], tau=[0.01, 0.1, 0.2], n=[50, 100, 200, 500, 1000]
+)
+GRID = Study("which_warnings_grid", CELLS, REPLICATES, judged, shares)
 OTHERS = Study(
     "which_warnings_others",
     [

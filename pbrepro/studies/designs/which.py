@@ -1,4 +1,4 @@
-"""Our own study: every method on every paper's design."""
+"""For notebook 8: a sample of the papers' designs, and PB with two other baselines."""
 
 from dataclasses import dataclass, field
 
@@ -7,16 +7,8 @@ import numpy as np
 from pbrepro.kernels.risksets import RiskSets
 from pbrepro.newton import Estimate, Objective, newton
 from pbrepro.simulate import Cho, Design, Nowak, Prentice, Scheike
-from pbrepro.studies.running.measures import Outcome, each_outcome, outcome
-from pbrepro.studies.running.runner import Cell, Study, grid
-from pbrepro.ties import EM, METHODS, Efron, Marginal, Method, PoissonBinomial, PseudoComplete
+from pbrepro.ties import PoissonBinomial
 
-REPLICATES = 2_000
-EM_LIMIT = 20  # on n·τ, about twice the mean tie; EM's cost grows with the square of a tie
-
-CELLS = grid(
-    Cho, beta=[1, 1.5], sigma_x=[1.5, 2], tau=[0.01, 0.1, 0.2], n=[50, 100, 200, 500, 1000]
-)
 DESIGNS: dict[str, Design] = {
     "Four covariates, n = 100": Cho(100, (1, -0.5, 0.5, 0), 1.5, 0.2),
     "Four covariates, n = 1000": Cho(1000, (1, -0.5, 0.5, 0), 1.5, 0.2),
@@ -29,27 +21,6 @@ DESIGNS: dict[str, Design] = {
     "Nowak: normal, k = 15": Nowak(500, 15, "normal", "square"),
     "Nowak: exponential, k = 5": Nowak(500, 5, "exponential", "sqrt"),
 }
-
-
-def affords_em(design: Design) -> bool:
-    return design.n * design.tau <= EM_LIMIT if isinstance(design, Cho) else design.n <= 400
-
-
-def all_methods(design: Design, rng: np.random.Generator) -> dict[str, Outcome | None]:
-    """Beside each fit, its distance from the marginal estimate."""
-    risk = RiskSets(*design.draw(rng))
-    methods = {name: method() for name, method in METHODS.items()}
-    methods[PseudoComplete.name] = PseudoComplete(seed=int(rng.integers(2**63)))
-    if not affords_em(design):
-        del methods[EM.name]
-    efron = Efron().estimate(risk)
-    outcomes = {name: outcome(risk, method, efron=efron) for name, method in methods.items()}
-    outcomes["firth"] = outcome(risk, Marginal(), firth=True, efron=efron)
-    if marginal := outcomes[Marginal.name]:
-        marginal["events"] = risk.failures.sum()
-        for fitted in filter(None, outcomes.values()):
-            fitted["gap"] = abs(fitted["coef"] - marginal["coef"]) / marginal["se"]
-    return outcomes
 
 
 @dataclass(frozen=True)
@@ -80,30 +51,3 @@ class IteratedBaseline(PoissonBinomial):
             if np.abs(estimate.beta - beta).max() < 1e-6:
                 return estimate
         return estimate._replace(converged=False)
-
-
-def three_baselines(design: Cho, rng: np.random.Generator) -> dict[str, Outcome | None]:
-    risk = RiskSets(*design.draw(rng))
-    methods: dict[str, Method] = {
-        "efron": PoissonBinomial(),
-        "true": TrueBaseline(center=False, design=design),
-        "iterated": IteratedBaseline(),
-    }
-    return each_outcome(risk, methods)
-
-
-GRID = Study("which_grid", CELLS, REPLICATES, all_methods)
-OTHERS = Study(
-    "which_other_designs",
-    [Cell({"design": name}, design) for name, design in DESIGNS.items()],
-    REPLICATES,
-    all_methods,
-)
-DRIFT = Study(
-    "which_baselines",
-    [cell for cell in CELLS if cell.design == Cho(cell.design.n, 1.5, 2, 0.2)],
-    REPLICATES,
-    three_baselines,
-    labels=("baseline",),
-    stream=GRID.name,
-)
