@@ -811,7 +811,8 @@ nowak = simulate.Nowak(n=500, k=2)  # β is (1, -0.5, 0.5)
 def ratios(design, rng):
     data, breaks = design.sample(rng), design.breaks
     sample = pbrepro.pseudo_complete(data, breaks=breaks, seed=rng)
-    return pbrepro.fit(sample, ties="efron").coef / design.beta
+    fit = pbrepro.fit(sample, ties="efron")
+    return fit.coef / np.array(design.beta)
 
 
 # %% [markdown]
