@@ -534,7 +534,7 @@ with claims("censoring"):
 # Narrow classes limit the harm: with the baseline $t^2$ and 20 classes, every estimate in these
 # four rows is within 7% of the truth.
 #
-# ## Table 1
+# ## The paper's simulation
 #
 # A *trial* draws and fits one data set, a *cell* is one setting of the design, and the *measures*
 # sum up a cell's trials. Each coefficient gets the standard deviation (SD) of its estimates, and a
@@ -586,6 +586,9 @@ def guesses():
     yield guess("nowak_rounded_limit", with_last_limit_2, [2 / 3], ["square"])
 
 
+# %% [markdown]
+# ## Table 1
+
 # %% tags=["hide-input"]
 with claims("the paper's design"):
     for key, cell in study.cells:
@@ -618,12 +621,18 @@ show.PrintedTable(
 )
 
 # %% [markdown]
-# [Where we differ](#Where-we-differ) explains the marks. To recompute any cell, name it here. With
-# 5,000 replicates you get our stored values.
+# [Where we differ](#Where-we-differ) explains the marks.
+#
+# ### Recompute a cell
+#
+# Name any cell here. With 5,000 replicates you get our stored values.
 
 # %%
 setting = {"covariates": "exponential", "k": 5, "baseline": "square"}
 recompute(store, study, "nowak_table1", **setting, replicates=500)
+
+# %% [markdown]
+# ### The table as a picture
 
 # %% tags=["hide-input"]
 ratios = results.query("statistic == 'ratio'")
@@ -665,9 +674,9 @@ with claims("the simulated factors"):
 # 20 classes, the three factors still differ by more than a tenth, but all are fairly near 1. The
 # paper draws the same conclusions.
 #
-# ## Table 2
+# ## A life table
 #
-# Example 2 is a life table: the ages at death of four groups of US residents, in seven classes. The
+# Example 2 takes the ages at death of four groups of US residents, in seven classes. The
 # paper compares a pseudo-complete sample with a model made for grouped times, our `cloglog`, by the
 # percentage of each group that they put in each class.
 
@@ -743,9 +752,12 @@ alive = cloglog.predict_survival(pd.DataFrame({"g": [0], "r": [0]}), AGES[:-2]).
 glm = percentages("glm", cloglog.coef, -np.log(alive))
 results2 = pd.concat([as_rows(glm, KEYS2), averages(store.simulated(draws2))])
 
+# %% [markdown]
+# ## Table 2
+
 # %% tags=["hide-input"]
 # A guess: two coefficients and six thresholds, fitted to the printed percentages themselves.
-thresholds = [-4.0534, -3.0400, -2.4307, -1.3732, -0.2381, 1.0256]
+thresholds = [-4.0534, -3.0400, -2.4307, -1.3732, -0.23813, 1.0256]
 fitted_guess = percentages("glm", [-0.4044, 0.2654], np.exp(thresholds))
 store.answer("nowak_table2", as_rows(fitted_guess, KEYS2), file="nowak_table2_fitted_guess")
 store.answer("nowak_table2", results2)
@@ -754,13 +766,18 @@ observed = store.published("nowak_table2").query("source == 'observed'")
 observed = observed.assign(printed=observed.value, value=life.percent.to_numpy(), verdict="input")
 show.PrintedTable(
     pd.concat([observed, table2]),
-    "Nowak, Table 2. Life lengths of US residents, in percent: observed (Cox, cloglog).",
-    rows=["gender", "race"],
+    "Nowak, Table 2. Life length of US residents, in percent: observed (Cox, GLM).",
+    sections="gender",
+    rows=["race"],
     columns=["interval"],
     entry="{observed} ({cox}, {glm})",
     within=["source"],
     labels={word: word.capitalize() for word in ["gender", "race", *life.gender, *life.race]},
+    note="Cox is the fit to a pseudo-complete sample, and the GLM is our cloglog.",
 )
+
+# %% [markdown]
+# To recompute a row's Cox percentages, name it here.
 
 # %%
 group = {"gender": "female", "race": "black"}
@@ -791,7 +808,7 @@ show.worded(
 # The two fits are within one point of each other, although the pseudo-complete coefficients have
 # shrunk by about a fifth.
 #
-# ## Table 3
+# ## A clinical trial
 #
 # Example 3 fits the Veterans' Administration lung cancer trial twice: with its times in days, and
 # in 20 classes. The theorem promises only the direction of $\beta$, so each vector of coefficients
@@ -851,6 +868,9 @@ def both_halves(draws, data=as_printed):
 results3 = both_halves(store.simulated(draws3))
 results3_as_stated = both_halves(store.simulated(stated3), as_stated)
 
+# %% [markdown]
+# ## Table 3
+
 # %% tags=["hide-input"]
 store.answer("nowak_table3", results3_as_stated, file="nowak_table3_as_stated")
 store.answer("nowak_table3", results3)
@@ -871,6 +891,9 @@ show.PrintedTable(
         "p": "p-value",
     },
 )
+
+# %% [markdown]
+# To recompute a row, name it here.
 
 # %%
 row = {"sample": "pseudo", "term": "age"}
@@ -901,7 +924,7 @@ with claims("the veterans"):
 # its coefficient, while that of adeno cells grows. The theorem promises none here, since five
 # covariates are binary and the sample is small.
 #
-# ## Table 4
+# ## Rounded times
 #
 # Rounding is grouping too. Example 4 has 100 survival times in whole months, from the HMO-HIV study
 # of Hosmer and Lemeshow (1999). We may not redistribute them, so this code runs only if you
@@ -937,8 +960,13 @@ def make_table4(store):
     store.answer("nowak_table4", pd.concat([*rows, averages(draws)]))
 
 
-# %% tags=["hide-input"]
+# %%
 make_table4(store)
+
+# %% [markdown]
+# ## Table 4
+
+# %% tags=["hide-input"]
 table4 = verdicts(store, "nowak_table4")
 with claims("Table 4"):
     coefs4 = table4.query("statistic == 'coef'").pivot_table("value", "term", "method")
@@ -998,7 +1026,7 @@ with claims("where we differ"):
     store.claim(len(left.query("covariates != 'normal' and component == 2")) == 8)
     fitted = table2.query("source == 'glm'")
     assert (fitted.value - fitted.printed.astype(float)).abs().max() < 0.2
-    assert np.allclose(list(fitted_guess.values()), fitted.printed.astype(float), atol=0.051)
+    assert np.allclose(list(fitted_guess.values()), fitted.printed.astype(float), atol=0.05, rtol=0)
     assert cloglog.coef.round(4).tolist() == [-0.4014, 0.2644]
     assert 0 < life.people @ np.log(fitted.value.to_numpy() / list(fitted_guess.values())) < 0.05
 
