@@ -23,8 +23,10 @@ CELL = {"n": 50, "hazard": 0.2, "beta": 0.693, "covariate": "binary"}
 #: For each notebook, a value in view and what a reader might make of it.
 EDITS = {
     "01": ('"x": [1, 0, 1, 0, 0, 0]', '"x": [1, 0, 1, 0, 1, 0]'),
+    "02": ("beta, hazard = 1.0, 0.3", "beta, hazard = 1.0, 0.5"),
     "03": ("np.array([2.0, 1.0, 0.0])", "np.array([3.0, 1.0, 0.0])"),
     "04": ('"event": [1, 1, 0, 0, 1, 0, 0, 0]', '"event": [1, 1, 1, 0, 1, 0, 0, 0]'),
+    "05": ('"x": [1, 1, 0, 1, 0, 0]', '"x": [1, 0, 0, 1, 0, 1]'),
 }
 
 

@@ -129,7 +129,7 @@ def z_plot(verdicts: pd.DataFrame, by: str, ax: Axes | None = None) -> Axes:
     ax.axvspan(-GATE, GATE, color="0.93", zorder=0)
     ax.axvline(0, color="0.5", linewidth=0.8)
     ax.set_xscale("symlog", linthresh=GATE, linscale=2)
-    reach = max(1.3 * verdicts.z.abs().max(), GATE + 1)
+    reach = max(GATE + 1, 1.3 * verdicts.z.abs().max())  # in this order, since z may be NaN
     ticks = [t for t in (-100, -20, -4, -2, 0, 2, 4, 20, 100) if abs(t) < reach]
     label = "z: our value minus the paper's, in standard errors"
     if verdicts.z.abs().max() > GATE:
