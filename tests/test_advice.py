@@ -90,8 +90,9 @@ def test_the_readme_gives_the_rule_and_the_guide():
 )
 def test_the_count_of_distinct_times_is_true(gehan, roles):
     data = gehan.assign(site=gehan.index % 3, n=gehan.index % 4, start=gehan.time // 3)
+    data = data[[*gehan, *roles.values()]]
     subjects = data.loc[data.index.repeat(data.n)] if "counts" in roles else data
     times = subjects.time[subjects.event == 1]
     for show in pbrepro.fit, compare:
-        shown = repr(show(data, formula="treated", ties="efron", **roles))
+        shown = repr(show(data, ties="efron", **roles))
         assert f"{len(times)} events at {times.nunique()} distinct times" in shown
