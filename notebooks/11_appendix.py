@@ -14,8 +14,8 @@
 # This notebook is for a reader who wants to audit the course. A student can skip it.
 #
 # The first two sections test our guesses at why some printed numbers differ from ours. No author
-# has confirmed a guess. The last two measure how often the package's own advice and warnings are
-# right. Each section can be read alone, and all four take about 30 minutes.
+# has confirmed a guess. The others measure how often the package's own advice and warnings are
+# right. Each section can be read alone, and together they take about 30 minutes.
 
 # %% tags=["parameters"]
 mode = "read"  # these two concern the stored simulations: see notebooks/README.md
@@ -73,6 +73,7 @@ with claims("the other columns"):
         judged = paired.against_print(signed, paired.numbered(runs), paired.REPLICATES, GATE)
         store.claim((~judged.agrees).sum() == misses)
 
+strays = strays.assign(beta=strays.beta.map("{:g}".format))
 strays = strays.set_index(["table", "covariate", "n", "beta", "method"])
 strays = strays[["printed", "value"]].map("{:.4f}".format).assign(z=strays.z.map("{:.1f}".format))
 show.worded(strays.rename_axis(columns="bias minus Full's"), {"value": "ours"})
@@ -635,43 +636,40 @@ with claims("the dropout gap"):
 # marginal covers 92% of the data sets whose gap is between 0.25 and 0.5. The gap cannot say *which*
 # fit is right, though, since large gaps arise under both answers.
 #
-# The advice also says that "the choice hardly matters" among some methods, or to "avoid" some. To
-# test those words we run `compare` itself, on 1,050 more data sets: 50 from each design with 5, 20
-# and 80 intervals, 300 subjects, and the exponential baseline. The *right fit* is the dropout fit
-# if there are dropouts, and the marginal if there are none. The table counts data sets, and *near*
-# in it means within a quarter of a standard error.
+# `compare` says that "the choice hardly matters" only if Efron's, the marginal and the dropout fit
+# all agree as well. To test its words we run `compare` itself, on 1,050 more data sets: 50 from
+# each design with 5, 20 and 80 intervals, 300 subjects, and the exponential baseline.
 
 # %% tags=["hide-input"]
 advice = store.simulated(dropouts.ADVICE)
-said = advice.assign(sets=advice.value * (advice.replicates - advice.failed))
-said = (
-    said.pivot_table("sets", "method", "statistic", aggfunc="sum", sort=False).round().astype(int)
-)
-headings = {
-    "hardly": ("“hardly matters”", "times advised"),
-    "hardly_and_covers": ("“hardly matters”", "of those, it covered"),
-    "avoid": ("“avoid”", "times advised"),
-    "avoid_and_covers": ("“avoid”", "of those, it covered"),
-    "avoid_and_right": ("“avoid”", "of those, it was near the right fit"),
-}
-show.worded(said[list(headings)].set_axis(pd.MultiIndex.from_tuples(headings.values()), axis=1))
+advice["sets"] = advice.value * (advice.replicates - advice.failed)
+advice["truth"] = np.where(advice.design.str.startswith("at the end"), "at_end", "dropouts")
+tally = advice.pivot_table("sets", "truth", ["statistic", "method"], aggfunc="sum", sort=False)
+said = {}
+for words in "hardly", "asked":
+    covered = 100 * tally[f"{words}_and_covers"] / tally[words]
+    said[words] = covered.round(1).map(str)
+    said[words].insert(0, "data sets", tally[words].efron.round().astype(int))
+names = {"hardly": "“hardly matters”", "asked": "its question", "at_end": "censored at the end"}
+show.worded(pd.concat(said, names=["compare gave"]), names | {"method": "coverage (%)"})
 
 # %% tags=["hide-input"]
 with claims("the advice"):
     store.claim(advice.failed == 0)
-    store.claim((said.hardly_and_covers / said.hardly).between(0.935, 0.955))
-    store.claim(said.avoid[["marginal", "cloglog", "dropout"]] == 0)
-    store.claim(said.avoid_and_right == 0)
-    wrongly = said.avoid_and_covers / said.avoid
-    store.claim(wrongly[["breslow", "efron", "random"]] < 0.105)
-    store.claim(wrongly.pb > 0.75)
+    sets = tally.sum().round()
+    store.claim([*(sets["hardly"] == 311), *(sets["asked"] == 739)])
+    store.claim((sets["hardly_and_covers"] / sets["hardly"]).round(2).between(0.93, 0.94))
+    asked = tally["asked_and_covers"] / tally["asked"]
+    store.claim(asked.dropout["dropouts"] > 0.93 > asked.marginal["dropouts"] > 0.8)
+    store.claim(asked.marginal["at_end"] > 0.93 > asked.dropout["at_end"] > 0.8)
+    store.claim(asked.efron < 0.5)
 
 # %% [markdown]
-# Where the choice was said hardly to matter, every method covered 94% or 95% of the time. "Avoid"
-# never named the right fit, or one within a quarter of a standard error of it. When it named
-# Breslow, Efron or the random break, that interval missed the truth at least nine times in ten.
-# It is harsher on PB: a PB estimate that is named is a standard error or more from the right fit,
-# but its interval usually still covered.
+# In the 311 data sets where the choice was said hardly to matter, each fit covered 93% or 94% of
+# the time, with a Monte Carlo error of over one point. In the other 739 `compare` asked its
+# question, and Efron's fit covered less than half the time. The true answer then led to a fit that
+# covered over 93%, and the wrong answer to one that covered less often. A wrong answer costs less
+# here than in the first table, where the samples go up to 5,000.
 
 # %% [markdown]
 # ## When a fit warns
