@@ -4,6 +4,7 @@ import importlib
 import os
 import pkgutil
 import shutil
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -27,7 +28,7 @@ NOTICE = "pbrepro is compiling"
 LARGE_FIT = """
 import numpy as np, pbrepro
 from pbrepro.simulate import Cho
-print(pbrepro.fit(Cho(n=2000).sample(np.random.default_rng(0)), ties="efron").coef.round(8).item())
+print(pbrepro.fit(Cho(n=200_000).sample(0), ties="efron").coef.round(8).item())
 """
 
 
@@ -76,9 +77,16 @@ CALLER = """
 from toy.called import constant
 from toy.jit import kernel
 
-@kernel(lambda rows, work: work)
+@kernel(lambda rows, work: work, wait=4)
 def value(rows, work):
+    rows[0] += 1
     return constant()
+
+@kernel(lambda calls, steps: 1e9)
+def slow(calls, steps):
+    calls[0] += 1
+    for _ in range(steps):
+        calls[1] = (calls[1] + 1) ** 0.3
 """
 CALLED = """
 from toy.jit import helper
@@ -87,7 +95,7 @@ from toy.jit import helper
 def constant():
     return {}
 """
-FEW, MANY = (np.zeros(999),), (np.zeros(1000),)
+ROWS, HEAVY = np.zeros(100_000), 1e7
 
 
 @pytest.fixture
@@ -116,22 +124,81 @@ def toy(tmp_path, monkeypatch):
     forget()
 
 
-@pytest.mark.parametrize(
-    ("rows", "work", "compiled"), [(FEW, 1e5, False), (FEW, 1e6, True), (MANY, 1.0, True)]
-)
-def test_large_work_is_compiled_at_once(toy, rows, work, compiled):
+@pytest.mark.parametrize(("work", "compiled"), [(1e5, False), (1e6, True)])
+def test_the_work_decides_and_not_the_rows(toy, work, compiled):
     kernel = toy()
-    assert kernel(rows, work) == 1
+    assert kernel(ROWS, work) == 1
     assert (kernel.dispatcher is not None) == compiled
 
 
 def test_small_work_adds_up_exactly_across_threads_and_sooner_with_a_cache(toy, monkeypatch):
-    for allowance in jit.BEFORE_COMPILING, jit.BEFORE_LOADING:
+    work = 2**-10  # in seconds, and exact in binary
+    for calls in 2 / work, np.ceil(jit.LOADING / work) - 5:
         kernel, plain = toy(), []
         monkeypatch.setattr(kernel, "plain", lambda *_, plain=plain: plain.append(1) or 1)
         with ThreadPoolExecutor(8) as threads:
-            assert set(threads.map(kernel, [FEW] * 5000, [1000.0] * 5000)) == {1}
-        assert len(plain) == allowance / 1000 - 5
+            assert set(threads.map(kernel, [ROWS] * 5000, [1e6 * work] * 5000)) == {1}
+        assert len(plain) == calls
+
+
+def test_compiling_one_kernel_does_not_hasten_the_compiling_of_another(toy):
+    heavy = toy()
+    light = type(heavy)(lambda: 2, work=lambda: 1.0, wait=1)
+    assert (heavy(ROWS, HEAVY), light()) == (1, 2)
+    assert heavy.dispatcher is not None
+    assert light.dispatcher is None
+
+
+def test_compiling_ends_with_its_block(toy):
+    kernel = toy()
+    with sys.modules["toy.jit"].compiling():
+        assert not kernel._is_small((ROWS, 1.0))
+    assert kernel._is_small((ROWS, 1.0))
+
+
+def test_a_compiled_kernel_takes_new_types_and_keeps_the_old(toy):
+    kernel, arrays = toy(), [np.zeros(2), np.zeros(2, int), np.zeros(2)]
+    assert [kernel(rows, HEAVY) for rows in arrays] == [1, 1, 1]
+    assert [rows[0] for rows in arrays] == [1, 1, 1]
+
+
+# Exceptions
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It has no SIGVTALRM.")
+@pytest.mark.parametrize("error", [TimeoutError, TypeError, EOFError, RuntimeError])
+def test_a_caller_s_time_limit_ends_the_call(toy, error):
+    toy()
+    kernel, calls = sys.modules["toy.caller"].slow, np.zeros(2)
+    kernel(calls, 1)
+
+    def interrupt(*_):
+        raise error("Time is up.")
+
+    previous = signal.signal(signal.SIGVTALRM, interrupt)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.01)
+        with pytest.raises(error, match="Time is up"):
+            kernel(calls, 10_000_000)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, previous)
+    assert calls[0] == 2  # the first call, and the one that was interrupted
+
+
+def test_a_time_limit_also_ends_the_compiling(toy, monkeypatch):
+    kernel, rows, tries = toy(), np.zeros(1), []
+
+    def interrupt():
+        tries.append(1)
+        if len(tries) == 1:
+            raise TimeoutError
+
+    monkeypatch.setattr(sys.modules["toy.jit"], "_explain_the_wait", interrupt)
+    with pytest.raises(TimeoutError):
+        kernel(rows, HEAVY)
+    assert rows[0] == 0
+    assert kernel(rows, HEAVY) == rows[0] == 1
 
 
 # The two ways agree
@@ -150,8 +217,8 @@ def evaluations(arrays, dropout, beta):
     risk = RiskSets(**arrays)
     hazard = grouped_hazard(risk, beta)
     found = {
-        "efron": Approximation(risk, beta, efron=True).point,
-        "breslow": Approximation(risk, beta, efron=False).point,
+        "efron": Approximation(risk, efron=True)(beta),
+        "breslow": Approximation(risk, efron=False)(beta),
         "marginal": Intervals(risk, beta, integrate=True).point,
         "cloglog": Intervals(risk, beta, integrate=False).point,
         "hazard": [hazard],
@@ -212,17 +279,17 @@ def test_the_two_ways_agree_even_where_floating_point_fails(design, size, monkey
 
 def test_the_cache_is_used_until_another_file_changes_and_only_compiling_is_told(toy, caplog):
     for constant, notices in (1, 1), (1, 1), (2, 2):
-        assert toy(constant)(MANY, 1.0) == constant
+        assert toy(constant)(ROWS, HEAVY) == constant
         assert caplog.text.count(NOTICE) == notices
 
 
 @pytest.mark.parametrize("share", [0, 0.5])
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_damaged_cache_costs_one_compilation(toy, tmp_path, caplog, suffix, share):
-    toy()(MANY, 1.0)
+    toy()(ROWS, HEAVY)
     (file,) = tmp_path.rglob(f"*.{suffix}")
     os.truncate(file, int(share * file.stat().st_size))
-    assert toy()(MANY, 1.0) == toy()(MANY, 1.0) == 1
+    assert toy()(ROWS, HEAVY) == toy()(ROWS, HEAVY) == 1
     assert caplog.text.count(NOTICE) == 2
 
 
@@ -232,7 +299,7 @@ def test_kernels_compile_where_no_cache_can_be_made(toy, tmp_path, monkeypatch):
     blocked.touch()  # a file in a folder's place stops even an administrator
     monkeypatch.setenv("HOME", str(blocked))
     monkeypatch.setenv("XDG_CACHE_HOME", str(blocked))
-    assert toy(3)(MANY, 1.0) == 3
+    assert toy(3)(ROWS, HEAVY) == 3
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It has no limit on the size of files.")

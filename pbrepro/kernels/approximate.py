@@ -12,26 +12,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy import log, sqrt
 
+from pbrepro.kernels.bundles import Bundles, gather, spread
 from pbrepro.kernels.jit import helper, kernel
 from pbrepro.kernels.parts import Parts
-from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import Array, RiskSets, gram
 from pbrepro.newton import Point
 
 
 class Rows(NamedTuple):
-    eta: Array  # the log risk score
     weight: Array
-    weighted: Array  # the weight times the risk score
     x: Array
-    own: Array  # filled in: the hazard that a failure meets in its own tie
+    weighted: Array  # filled in: the weight times the risk score
+    expected: Array  # filled in: that times the hazard which the row meets
 
 
 class Times(NamedTuple):
     ties: Array
     terms: Array  # how many denominators each has
-    survivors: Array  # their Σ r, then their Σ r·x
     weight: Array  # of each time in the score and the information
-    hazard: Array  # filled in: Σ g / total, which is what a survivor meets
+    survivors: Array  # filled in: their Σ r, then their Σ r·x
+    scratch: Array  # for `spread`
+    hazard: Array  # filled in: Σ g / total, which a survivor meets; then two rows for `gather`
     moments: Array  # filled in: a record of `MOMENTS`
 
 
@@ -46,51 +47,38 @@ _SUMS = [
 MOMENTS = np.dtype((np.record, _SUMS))
 
 
-class Totals(NamedTuple):
-    score: Array
-    information: Array  # all but the Σ r·x xᵀ terms, which one matrix product adds afterwards
-    a: Array  # room for one time's a and b
-    b: Array
-
-
 class Approximation:
-    """One evaluation at β: the `point`, the baseline `hazard`, and the `parts`.
-
-    With `by_time`, the score and information weight each time's share by its entry.
-    """
+    """The likelihood as a function of β, with one set of arrays. `by_time` weights the times."""
 
     def __init__(
-        self,
-        risk: RiskSets,
-        beta: Array,
-        efron: bool,
-        derivatives: bool = True,
-        by_time: Array | None = None,
+        self, risk: RiskSets, efron: bool, derivatives: bool = True, by_time: Array | None = None
     ) -> None:
-        eta, self.r, self.shift = risk.scores(beta)
-        x = risk.x if derivatives else np.empty((len(eta), 0))
-        self.risk, p = risk, x.shape[1]
-        rows = Rows(eta, risk.weight, risk.weight * self.r, x, np.zeros(len(eta)))
-        survivors = risk.over_survivors(rows.weighted, x)
+        n, size = len(risk.x), len(risk.times)
+        x = risk.x if derivatives else np.empty((n, 0))
         terms = risk.failures if efron else risk.every_time
         weight = risk.every_time if by_time is None else by_time
-        hazard, moments = np.empty(len(terms)), np.empty(len(terms), MOMENTS)
-        self.times = Times(risk.ties, terms, survivors, weight, hazard, moments)
-        totals = Totals(np.zeros(p), np.zeros((p, p)), np.empty(p), np.empty(p))
-        loglik = _factors(rows, self.times, totals)
-        if derivatives:
-            self.expected = risk.over_times(hazard * weight)
-            self.expected += rows.own
-            self.expected *= rows.weighted
-            self.point = Point(loglik, totals.score, totals.information + risk.outer(self.expected))
+        survivors = np.empty((size, 1 + x.shape[1]))
+        scratch = survivors if risk.entry is None else np.empty_like(survivors)
+        hazard, moments = np.empty((3, size)), np.empty(size, MOMENTS)
+        self.risk, self.rows = risk, Rows(risk.weight, x, np.empty(n), np.empty(n))
+        self.times = Times(risk.ties, terms, weight, survivors, scratch, hazard, moments)
 
-    @property
-    def hazard(self) -> Array:
-        return self.times.hazard * np.exp(-self.shift)
+    def __call__(self, beta: Array) -> Point:
+        eta, self.r, self.shift = self.risk.scores(beta)
+        rows, p = self.rows, self.rows.x.shape[1]
+        score, information = np.zeros(p), np.zeros((p, p))
+        room = score, information, np.empty(p), np.empty(p)
+        loglik = _evaluate(self.risk.bundles, rows, self.times, eta, self.r, room)
+        return Point(loglik, score, information + gram(rows.x, rows.expected))
 
-    def parts(self) -> Parts:
+    def hazard(self, beta: Array) -> Array:
+        self(beta)
+        return self.times.hazard[0] * np.exp(-self.shift)
+
+    def parts(self, beta: Array) -> Parts:
         """Residuals as in Therneau and Grambsch (2000), chapter 4, and the baseline's errors."""
-        risk, r, hazard = self.risk, self.r[:, None], self.times.hazard[:, None]
+        self(beta)
+        risk, r, hazard = self.risk, self.r[:, None], self.times.hazard[0, :, None]
         moments = self.times.moments[:, None]
         total, own, aa, ab, bb = (moments[name] for name in ("total", "own", "aa", "ab", "bb"))
         a = self.times.survivors[:, 1:] / total
@@ -98,7 +86,7 @@ class Approximation:
         # The sums over k of the weighted mean, and of it times the hazard met at step k.
         means = (hazard * a + own * b) * total
         survivor, failure = (aa * a + ab * b) / total, (ab * a + bb * b) / total
-        martingale = risk.event - self.expected / risk.weight
+        martingale = risk.event - self.rows.expected / risk.weight
         score = risk.x * martingale[:, None]
         score += r * (risk.over_times(survivor) + risk.at_failure(failure))
         score -= risk.at_failure(means / risk.over_failures(risk.weight)[:, None])
@@ -107,14 +95,37 @@ class Approximation:
         return Parts(martingale, score, by_time, survivor / hazard, variance[:, 0])
 
 
-def _work(rows: Rows, times: Times, totals: Totals) -> float:
-    each_time = 20 + totals.information.size / 2
-    return rows.x.size + len(times.ties) * each_time + 3 * times.terms.clip(max=1000).sum()
+#: The score, the information but for its Σ r·x xᵀ terms, and room for one time's a and b.
+Totals = tuple[Array, Array, Array, Array]
 
 
-@kernel(_work)
-def _factors(rows: Rows, times: Times, totals: Totals) -> float:
-    """The log-likelihood. It fills in `totals`, `rows.own`, the hazards and the moments."""
+def _work(bundles: Bundles, rows: Rows, times: Times, *_: object) -> float:
+    (n, p), terms = rows.x.shape, times.terms.clip(max=1000).sum()
+    return n * (4 + 2 * p) + len(times.ties) * (20 + p * p / 2) + 3 * terms
+
+
+@kernel(_work, wait=3)
+def _evaluate(
+    bundles: Bundles, rows: Rows, times: Times, eta: Array, r: Array, totals: Totals
+) -> float:
+    """The log-likelihood. It adds to `totals`, and fills in the rest."""
+    for i in range(len(r)):
+        rows.weighted[i], rows.expected[i] = rows.weight[i] * r[i], 0.0
+    for k in range(times.survivors.size):
+        times.survivors.flat[k] = times.scratch.flat[k] = 0.0
+    spread(bundles, rows.weighted, rows.x, times.survivors, times.scratch)
+    loglik = _factors(rows, times, eta, totals)
+    gather(bundles, times.hazard[1], rows.expected, times.hazard[2])
+    for j in range(len(times.ties)):
+        for i in range(times.ties[j, 0], times.ties[j, 1]):
+            rows.expected[i] += times.weight[j] * times.moments[j].own
+    for i in range(len(r)):
+        rows.expected[i] *= rows.weighted[i]
+    return loglik
+
+
+@helper
+def _factors(rows: Rows, times: Times, eta: Array, totals: Totals) -> float:
     p, loglik = rows.x.shape[1], 0.0
     score, information, a, b = totals
     for j in range(len(times.ties)):
@@ -125,7 +136,7 @@ def _factors(rows: Rows, times: Times, totals: Totals) -> float:
         for i in range(start, end):
             failed += rows.weighted[i]
             mass += rows.weight[i]
-            loglik += rows.weight[i] * rows.eta[i]
+            loglik += rows.weight[i] * eta[i]
             for c in range(p):
                 b[c] += rows.weighted[i] * rows.x[i, c]
                 score[c] += emphasis * rows.weight[i] * rows.x[i, c]
@@ -133,11 +144,10 @@ def _factors(rows: Rows, times: Times, totals: Totals) -> float:
         each, scale = mass / times.terms[j], 1 / (survived + failed)
         logs, g, gf, aa, ab, bb = _over_denominators(survived, failed, int(times.terms[j]))
         loglik -= each * logs
-        times.hazard[j], moments = each * g * scale, times.moments[j]
+        times.hazard[0, j], moments = each * g * scale, times.moments[j]
+        times.hazard[1, j] = emphasis * times.hazard[0, j]
         moments.total, moments.own = survived + failed, each * gf * scale
         moments.aa, moments.ab, moments.bb = each * aa, each * ab, each * bb
-        for i in range(start, end):
-            rows.own[i] = emphasis * moments.own
 
         each *= emphasis
         for c in range(p):
@@ -162,25 +172,27 @@ def _over_denominators(
     Over a block in which the denominator barely moves, Gauss's two-point rule gives each sum to
     rounding error. A tie of any size then takes some thousands of terms.
     """
-    total = survived + failed
-    logs = log(total)
+    total, fall = survived + failed, failed / d
+    logs, product = d * log(total), 1.0
     g1 = gf = aa = ab = bb = 1.0  # the term with f = g = 1
     done = 1
     while done < d:
-        reach = 0.001 * (done + d * survived / failed)
+        reach = 0.001 * (done + survived / fall)
         block = d - done if not reach < d - done else int(reach) if reach > 1 else 1
-        points = 2 if block > 1 else 1
+        points, width = (2, block / 2) if block > 1 else (1, 1.0)
         middle, offset = done + (block - 1) / 2, sqrt((block * block - 1) / 12)
         for point in range(points):
             f = (middle + offset * (2 * point - 1)) / d
-            denominator = survived + f * failed
-            g = total / denominator
-            logs += log(denominator) * block / points
-            share = g * block / points
+            g = total / (survived + f * failed)
+            if block == 1 and product < 1e280:  # one logarithm serves many
+                product *= g
+            else:
+                logs -= width * log(g)
+            share = width * g
             g1 += share
             gf += share * f
             aa += share * g
             ab += share * g * f
             bb += share * g * f * f
         done += block
-    return logs, g1, gf, aa, ab, bb
+    return logs - (log(product) if d > 1 else 0.0), g1, gf, aa, ab, bb

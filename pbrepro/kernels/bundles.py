@@ -1,14 +1,10 @@
-"""Running sums over risk sets that never subtract, although rows may enter late.
-
-Taking an entrant out of a sum would lose the small risk scores. So the rows are put in bundles,
-each with a *pivot*: a time that all its rows survive. docs/numerics.md has the method.
-"""
+"""Running sums over risk sets that never subtract. See "Shared by all" in docs/numerics.md."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pbrepro.kernels.jit import kernel
+from pbrepro.kernels.jit import helper, kernel
 from pbrepro.newton import Array
 
 
@@ -18,7 +14,7 @@ class Bundles(NamedTuple):
     rows: Array  # the rows that survive any time, bundle by bundle
     edges: Array  # bundle b is rows[edges[b] : edges[b + 1]]
     left: Array  # by bundle: its rows survive among the times left <= j < right
-    pivot: Array
+    pivot: Array  # by bundle: a time that all its rows survive
     right: Array
 
 
@@ -45,7 +41,7 @@ def bundle(first: Array, stop: Array, opening: Array) -> Bundles:
     return Bundles(first, stop, rows, edges, left, pivot[edges[:-1]], stop[rows[edges[1:] - 1]])
 
 
-@kernel(lambda bundles, values, x, sums, _: (len(values) + x.size + sums.size) / 2)
+@helper
 def spread(bundles: Bundles, values: Array, x: Array, sums: Array, scratch: Array) -> None:
     """Add each row's `values` and `values * x` to `sums` at every time that it survives.
 
@@ -76,7 +72,7 @@ def spread(bundles: Bundles, values: Array, x: Array, sums: Array, scratch: Arra
                 part[k] = 0.0
 
 
-@kernel(lambda bundles, values, sums, _: (len(values) + len(sums)) / 2)
+@helper
 def gather(bundles: Bundles, values: Array, sums: Array, scratch: Array) -> None:
     """Set each row's entry of `sums` to the total of `values` over the times that it survives."""
     for b in range(len(bundles.pivot)):
@@ -92,3 +88,8 @@ def gather(bundles: Bundles, values: Array, sums: Array, scratch: Array) -> None
             i = bundles.rows[k]
             first = bundles.first[i]
             sums[i] = scratch[bundles.stop[i] - 1] + (scratch[first] if first < pivot else 0.0)
+
+
+# The same two, for Python to call.
+spread_kernel = kernel(lambda _, values, x, sums, __: len(values) + x.size + sums.size)(spread)
+gather_kernel = kernel(lambda _, values, sums, __: len(values) + len(sums))(gather)

@@ -2,9 +2,6 @@
 
 The rates u and m, their sum z and the function φ are those of "Dropouts" in docs/numerics.md.
 The *leavers* of an interval are its events and its dropouts.
-
-log φ is concave and falling in log z, and log z is convex in (log u, log m). So the log-likelihood
-is concave in all the parameters together. Each interval's (log λ, log μ) is profiled out.
 """
 
 from typing import NamedTuple
@@ -141,7 +138,7 @@ def _add_leavers(leavers: Leavers, values: Array, x: Array, sums: Array) -> None
                 sums[j, a + 1] += value * x[i, a]
 
 
-@kernel(lambda leavers, *_: 15 * (len(leavers.weight) + len(leavers.ties)))
+@kernel(lambda leavers, *_: 15 * (len(leavers.weight) + len(leavers.ties)), wait=3)
 def _factors(leavers: Leavers, event: Cause, dropout: Cause) -> float:
     """The log-likelihood at each interval's best rates, with the derivatives there filled in."""
     loglik = 0.0

@@ -118,9 +118,8 @@ def grouped_hazard(risk: RiskSets, beta: Array, weight: Array | None = None) -> 
     """The λ that maximises Cho, Hong and Du's (11) at each time. Infinite where all fail."""
     eta, r, shift = risk.scores(beta)
     weight = risk.weight if weight is None else weight
-    times = Times(
-        risk.ties, risk.over_survivors(weight * r), risk.every_time, np.empty(len(risk.ties))
-    )
+    survivors = risk.over_survivors(weight * r)
+    times = Times(risk.ties, survivors, risk.every_time, np.empty(len(survivors)))
     _hazards(Rows(eta, r, weight, risk.x, np.empty(0), np.empty(0)), times, _room(risk))
     return times.hazard * np.exp(-shift)
 
@@ -147,7 +146,7 @@ def _work(rows: Rows, times: Times, tie: Tie, totals: Derivatives, integrate: bo
     return (nodes * (sizes * (5 + p) + p * p / 3) + sizes * p * p / 3).sum()
 
 
-@kernel(_work)
+@kernel(_work, wait=4)
 def _factors(rows: Rows, times: Times, tie: Tie, totals: Derivatives, integrate: bool) -> float:
     """The log-likelihood. It fills in `totals`, the hazards, and the slopes and bends."""
     p, loglik = rows.x.shape[1], 0.0

@@ -9,22 +9,21 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, cached_property, partial
 from glob import glob
 from pathlib import Path
+from pickle import UnpicklingError
 from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Work = Callable[..., float]
 
-MANY_ROWS = 1000  # from here on, always compile
-#: The work that a process may do in plain Python, in rough microseconds. It is about the time that
-#: loading takes if the kernel is in numba's cache, and a fifth of a full compilation if it is not.
-BEFORE_LOADING, BEFORE_COMPILING = 600_000, 4_000_000
+LOADING = 0.6  # the rough seconds that it takes to import numba and load code from its cache
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -35,7 +34,7 @@ _SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rg
 _VERSION = hashlib.sha256(_SOURCE).hexdigest()[:8]
 
 _lock = Lock()
-_spent = 0.0  # the work done in plain Python so far
+_spent = 0.0  # the seconds that all kernels have spent in plain Python, and on loading
 _compiling = ContextVar("compiling", default=False)
 _new_helpers: dict[Any, Any] = {}  # those that numba has not been told of
 
@@ -57,12 +56,9 @@ def compiling() -> Iterator[None]:
         _compiling.reset(token)
 
 
-def kernel(work: Callable[..., float]) -> Callable[[Callable[..., Any]], "Kernel"]:
-    """`work` takes the kernel's arguments, and guesses its microseconds in plain Python.
-
-    The first argument must be a named tuple, whose first array has an entry for each row.
-    """
-    return partial(Kernel, work=work)
+def kernel(work: Work, wait: float = 1) -> Callable[[Callable[..., Any]], "Kernel"]:
+    """`work` guesses a call's microseconds in plain Python, and `wait` the seconds to compile."""
+    return partial(Kernel, work=work, wait=wait)
 
 
 def helper(function: Function) -> Function:
@@ -80,10 +76,10 @@ def helper(function: Function) -> Function:
 class Kernel:
     """One function, and the two ways to run it. Once it is compiled, it stays so."""
 
-    def __init__(self, function: Callable[..., Any], work: Callable[..., float]) -> None:
+    def __init__(self, function: Callable[..., Any], work: Work, wait: float) -> None:
         # Numba watches only the kernel's own file, but names the cache after the function.
         function.__qualname__ += f"_{_VERSION}"
-        self.function, self.work = function, work
+        self.function, self.work, self.wait, self.spent = function, work, wait, 0.0
         self.dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -91,47 +87,51 @@ class Kernel:
             return self.plain(*arguments)
         return self.compiled(*arguments)
 
+    @np.errstate(all="ignore")
     def plain(self, *arguments: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return self.function(*arguments)
+        return self.function(*arguments)
 
     def compiled(self, *arguments: Any) -> Any:
-        """Compiled code raises nothing, so an error comes from the cache, before the call began."""
-        if self.dispatcher is None:
-            self.dispatcher = _dispatcher(self.function)
-        try:
-            return self.dispatcher(*arguments)
-        except Exception:
-            with suppress(Exception):  # if only the saving failed, the code is ready
-                return self.dispatcher(*arguments)
-            with suppress(Exception):  # this replaces a damaged cache
-                self.dispatcher.recompile()
-                return self.dispatcher(*arguments)
-        self.dispatcher = _dispatcher(self.function, cached=False)
-        return self.dispatcher(*arguments)
+        """The dispatcher never compiles or loads by itself, so the call needs no recovery."""
+        if (dispatcher := self.dispatcher) is not None:
+            try:
+                return dispatcher(*arguments)
+            except TypeError:  # for new types, it refuses to start
+                if _types(arguments) in dispatcher.signatures:
+                    raise
+        known = [] if dispatcher is None else dispatcher.signatures
+        self.dispatcher = dispatcher = _dispatcher(self.function, [*known, _types(arguments)])
+        return dispatcher(*arguments)
 
     def _is_small(self, arguments: tuple[Any, ...]) -> bool:
-        """Whether plain Python can afford five such calls, as in a fit. If so, count this one."""
+        """Whether the work to come is less than the wait. A fit makes about five calls."""
         global _spent
-        if _compiling.get() or len(arguments[0][0]) >= MANY_ROWS:
+        if _compiling.get() or _spent == np.inf:
             return False
-        work, allowance = self.work(*arguments), self._allowance
+        work, cached = self.work(*arguments) / 1e6, self._is_cached
         with _lock:
-            small = _spent + 5 * work < allowance
-            _spent += work if small else 0
+            to_come = max(5 * work, 2 * self.spent)  # a loop that has run long will run longer
+            small = _spent + 5 * work < LOADING if cached else to_come < self.wait
+            self.spent += work
+            _spent += work if small else LOADING  # once numba is imported, loading is quick
         return small
 
     @cached_property
-    def _allowance(self) -> int:
+    def _is_cached(self) -> bool:
         """Look for the cache without importing numba. To miss it only puts off the loading."""
         file = Path(self.function.__code__.co_filename)
         folder = os.environ.get("NUMBA_CACHE_DIR") or file.parent
-        found = glob(f"*/{file.stem}.{self.function.__qualname__}*", root_dir=folder)
-        return BEFORE_LOADING if found else BEFORE_COMPILING
+        return bool(glob(f"*/{file.stem}.{self.function.__qualname__}*", root_dir=folder))
 
 
-def _dispatcher(function: Callable[..., Any], cached: bool = True) -> Any:
-    """Hand a kernel to numba, which loads or compiles it when it is first called."""
+def _types(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    from numba import typeof
+
+    return tuple(map(typeof, arguments))
+
+
+def _dispatcher(function: Callable[..., Any], signatures: list[tuple[Any, ...]]) -> Any:
+    """Load or compile a kernel for these types, whatever the state of the cache."""
     from numba import njit
     from numba.extending import overload
 
@@ -140,9 +140,16 @@ def _dispatcher(function: Callable[..., Any], cached: bool = True) -> Any:
         while _new_helpers:
             new, source = _new_helpers.popitem()
             overload(new, jit_options=inlined, strict=False)(source)
-    with suppress(RuntimeError, OSError):  # if no folder can be written, there is no cache
-        return njit(cache=cached, **_OPTIONS)(function)
-    return njit(**_OPTIONS)(function)
+    try:
+        try:
+            return njit(signatures, cache=True, **_OPTIONS)(function)
+        except (EOFError, UnpicklingError):
+            njit(cache=True, **_OPTIONS)(function).recompile()  # this empties a damaged cache
+            return njit(signatures, cache=True, **_OPTIONS)(function)
+    except (OSError, RuntimeError) as error:
+        if not (getattr(error, "errno", None) or "cannot cache" in str(error)):
+            raise  # not the disk's, but the caller's own, such as a TimeoutError
+    return njit(signatures, **_OPTIONS)(function)
 
 
 @cache

@@ -1,8 +1,7 @@
 """Scheike and Sun's score (4) and its derivative (6), averaged exactly over the orders of a tie.
 
 What is needed is `remaining`: the expected Σr and Σr·x of the tied subjects who are left once k
-have failed, under the order weights (1). The weights are the chances of each order among
-independent exponentials whose rates are the risk scores, so nothing has to be enumerated.
+have failed, under the order weights (1).
 
 Two indices run from 0 to p. With a = 0 a sum is Σr, and otherwise Σr·x for covariate a. With c = 0
 an entry is a value, and otherwise its derivative in coefficient c.
@@ -90,7 +89,7 @@ def _work(rows: Rows, ties: Array, survivors: Array, *_: object) -> float:
     return steps.sum() * (1 + survivors.shape[1]) ** 2
 
 
-@kernel(_work)
+@kernel(_work, wait=4)
 def _factors(
     rows: Rows,
     ties: Array,
@@ -167,11 +166,7 @@ def _by_subsets(tie: Tie, d: int, moving: float, subsets: Subsets) -> None:
 
 @helper
 def _by_integral(tie: Tie, d: int, moving: float, polynomials: Polynomials) -> None:
-    """Subject i is the (m + 1)-th with chance ∫ r·exp(-r·t)·P(m others have failed by t) dt.
-
-    The trapezoid rule's steps are even in s, where t = exp(s - exp(-s))/Σr. That hurries through
-    the long stretch before subjects start to fail, where the integrand is smooth and small.
-    """
+    """The trapezoid rule for each subject's place in the order. See "EM" in docs/numerics.md."""
     r, rate, x, remaining = tie
     total, slowest = 0.0, rate[0]
     for i in range(d):

@@ -1,8 +1,4 @@
-"""Risk sets in which only the differences within a risk set can limit a fit.
-
-One origin for the whole table can overflow the risk scores. The event times are then cut into
-*blocks*, each with an origin of its own. See "Local origins" in docs/numerics.md.
-"""
+"""Blocks of event times, each with its own origin. See "Local origins" in docs/numerics.md."""
 
 import numpy as np
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from pbrepro.kernels.bundles import bundle, gather, spread
+from pbrepro.kernels.bundles import bundle, gather_kernel, spread_kernel
 from pbrepro.newton import Array as Array
 
 
@@ -36,8 +36,8 @@ class Origins(NamedTuple):
     offset: Array
 
 
-class RiskSets:
-    """A sample sorted for fitting. The arguments are those of `Arrays`, and are taken as valid.
+class Rows:
+    """A sample sorted and whitened. The arguments are those of `Arrays`, and are taken as valid.
 
     Attributes
     ----------
@@ -53,10 +53,6 @@ class RiskSets:
     dropout
         By sorted row, or None. A dropout ends a stay as a failure does, so `event` is true for
         both, and the "failures" below are then all who leave inside an interval.
-    times, strata, failures
-        By event time: its value, its stratum, and how many fail.
-    ties
-        The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
     origins
         None, unless `pbrepro.kernels.origins` has measured the covariates from nearer points.
     """
@@ -99,7 +95,32 @@ class RiskSets:
         self.offset = None if offset is None else offset[rows] - self.offset_center
         self.dropout = None if dropout is None else dropout[rows]
         self._number_times()
-        self._find_entries()
+
+    def _number_times(self) -> None:
+        """Rows alone have no event times."""
+
+    def scores(self, beta: Array, offset: bool = True) -> tuple[Array, Array, float]:
+        """Log risk scores, risk scores, and the shift taken off the logs to keep them in range."""
+        eta, shift = self.x.dot(beta), 0.0
+        if offset and self.offset is not None:
+            eta += self.offset
+        if abs(eta[blas.idamax(eta)]) > 600:  # the largest in size, found in one quick pass
+            shift = eta.max() - 600
+            eta -= shift
+            if eta[self.event].min() < -690:  # beyond floating point: no answer, not a wrong one
+                eta[:] = np.nan
+        return eta, np.exp(eta), shift
+
+    def outer(self, values: Array) -> Array:
+        """The sum over rows of `values * x xᵀ`."""
+        return gram(self.x, values)
+
+
+class RiskSets(Rows):
+    """The rows, and by event time: `times`, `strata`, `failures` (how many) and `ties`.
+
+    The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
+    """
 
     def _number_times(self) -> None:
         opens = np.ones(len(self.time), bool)  # is this row the first failure of a tie?
@@ -109,24 +130,24 @@ class RiskSets:
         opens &= self.event
         starts = opens.nonzero()[0]
         self.times = self.time[starts]
-        self.strata = np.zeros_like(starts) if self.stratum is None else self.stratum[starts]
+        self.strata = np.zeros(len(starts), int) if self.stratum is None else self.stratum[starts]
         self.stop = opens.cumsum() - self.event
         self._failed = self.event.nonzero()[0]
         self._failed_at = self.stop[self._failed]
         self.ties = np.empty((len(starts), 2), np.int64)
         self.ties[:, 0], self.ties[:, 1] = starts, starts + np.bincount(self._failed_at)
+        self.every_time = np.ones(len(starts))  # a weight of 1 for each
         self.failures = self.over_failures(self.count)
 
-    def _find_entries(self) -> None:
-        stratum = self.stratum
-        opening = np.zeros_like(self.stop) if stratum is None else self.strata.searchsorted(stratum)
+        stratum, n = self.stratum, len(self.time)
+        opening = np.zeros(n, int) if stratum is None else self.strata.searchsorted(stratum)
         self.first = opening
         if self.entry is not None:
             grid, rank = np.unique(self.times, return_inverse=True)
             entered = grid.searchsorted(self.entry, "right")
             entered += 0 if stratum is None else stratum * len(grid)
             self.first = (self.strata * len(grid) + rank).searchsorted(entered)
-        self._bundles = bundle(self.first, self.stop, opening)
+        self.bundles = bundle(self.first, self.stop, opening)
 
     @cached_property
     def survivors(self) -> Array:
@@ -141,11 +162,6 @@ class RiskSets:
     def by_first(self) -> Array:
         return self.first.argsort(kind="stable")
 
-    @cached_property
-    def every_time(self) -> Array:
-        """A weight of 1 for each event time."""
-        return np.ones(len(self.times))
-
     @property
     def failed(self) -> Array:
         """By sorted row: an event, and not a dropout."""
@@ -158,18 +174,6 @@ class RiskSets:
             return np.ones(len(self.times), bool)
         return self.over_failures(self.failed * 1.0) > 0
 
-    def scores(self, beta: Array, offset: bool = True) -> tuple[Array, Array, float]:
-        """Log risk scores, risk scores, and the shift taken off the logs to keep them in range."""
-        eta, shift = self.x.dot(beta), 0.0
-        if offset and self.offset is not None:
-            eta += self.offset
-        if abs(eta[blas.idamax(eta)]) > 600:  # the largest in size, found in one quick pass
-            shift = eta.max() - 600
-            eta -= shift
-            if eta[self.event].min() < -690:  # beyond floating point: no answer, not a wrong one
-                eta[:] = np.nan
-        return eta, np.exp(eta), shift
-
     def over_failures(self, values: Array, x: Array | None = None) -> Array:
         """For each time, the sum of `values`, or of `values * x`, over those who fail then."""
         if x is None:
@@ -181,7 +185,7 @@ class RiskSets:
         x = np.empty((len(values), 0)) if x is None else x
         sums = np.zeros((len(self.times), 1 + x.shape[1]))
         scratch = sums if self.entry is None else np.zeros_like(sums)  # do bundles overlap?
-        spread(self._bundles, values, x, sums, scratch)
+        spread_kernel(self.bundles, values, x, sums, scratch)
         return sums
 
     def over_times(self, values: Array) -> Array:
@@ -189,7 +193,7 @@ class RiskSets:
         if values.ndim == 2:
             return np.column_stack([self.over_times(column) for column in values.T])
         sums = np.zeros(len(self.x))
-        gather(self._bundles, np.ascontiguousarray(values), sums, np.empty(len(values)))
+        gather_kernel(self.bundles, np.ascontiguousarray(values), sums, np.empty(len(values)))
         return sums
 
     def at_failure(self, values: Array) -> Array:
@@ -197,10 +201,6 @@ class RiskSets:
         own = np.zeros((len(self.x), *values.shape[1:]))
         own[self._failed] = values[self._failed_at]
         return own
-
-    def outer(self, values: Array) -> Array:
-        """The sum over rows of `values * x xᵀ`."""
-        return gram(self.x, values)
 
 
 def gram(x: Array, weight: Array) -> Array:
@@ -216,14 +216,15 @@ def gram(x: Array, weight: Array) -> Array:
 
 def _whitened(x: Array, weight: Array) -> tuple[Array, Array, Array]:
     """The mean, a basis in which the covariance is the identity, and `x` in that basis."""
-    center = weight @ x / weight.sum()
+    total = blas.dasum(weight)
+    center = weight.dot(x) / total
     x = x - center
-    basis = lapack.dtrtri(lapack.dpotrf(gram(x, weight) / weight.sum())[0])[0]
-    return center, basis, np.dot(x, basis)
+    basis = lapack.dtrtri(lapack.dpotrf(gram(x, weight) / total)[0])[0]
+    return center, basis, x.dot(basis)
 
 
 def _sorted(time: Array, event: Array, stratum: Array | None) -> Array:
     """The rows by stratum, then time, with the failures first."""
     # Non-negative floats sort as their bits do, which leaves one bit for the event.
-    rows = ((time.view(np.uint64) << np.uint64(1)) | ~event).argsort()
+    rows = (time.view(np.uint64) << 1 | ~event).argsort()
     return rows if stratum is None else rows[stratum[rows].argsort(kind="stable")]

@@ -25,16 +25,16 @@ class Efron(Method):
     thins: ClassVar[bool] = True  # the tied subjects' risk, as they fail one by one
 
     def likelihood(self, risk: RiskSets) -> Objective:
-        return lambda beta: Approximation(risk, beta, self.thins).point
+        return Approximation(risk, self.thins)
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
-        return Approximation(risk, estimate.beta, self.thins, derivatives=False).hazard
+        return Approximation(risk, self.thins, derivatives=False).hazard(estimate.beta)
 
     def parts(self, risk: RiskSets, beta: Array) -> Parts:
-        return Approximation(risk, beta, self.thins).parts()
+        return Approximation(risk, self.thins).parts(beta)
 
     def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
-        return Approximation(risk, beta, self.thins, by_time=weights).point
+        return Approximation(risk, self.thins, by_time=weights)(beta)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Firth's penalty, for any of the likelihoods, and the search for its highest maximum."""
+"""Firth's penalty, for any of the likelihoods. docs/numerics.md explains the method."""
 
 from math import isfinite
 
@@ -15,11 +15,7 @@ SEARCH_LIMIT = 100_000
 
 
 def with_firth(objective: Objective, basis: Array) -> Objective:
-    """Add Firth's (1993) penalty, half the log determinant of the information.
-
-    Its derivatives come from central differences of the information, so that one routine serves
-    every likelihood. See "Firth's penalty" in docs/numerics.md.
-    """
+    """Add Firth's (1993) penalty, half the log determinant of the information."""
     h = 2e-4  # in standard errors
     units = np.linalg.slogdet(basis)[1]  # the determinant is meant in the caller's coefficients
 
@@ -45,11 +41,7 @@ def with_firth(objective: Objective, basis: Array) -> Objective:
 def highest_maximum(
     likelihood: Objective, penalised: Objective, plain: Estimate, rows: int
 ) -> Estimate:
-    """Climb from the plain estimate, which is close, and from further starts where it is not.
-
-    Near separation the penalised likelihood is not concave. Its other maxima lie on the way to the
-    plain estimate, or out along the axes in which the information is least.
-    """
+    """Climb from the plain estimate, which is close, and from further starts where it is not."""
     start = plain.trace[0]
     best = newton(penalised, plain.beta if plain.converged else start)
     gap = best.beta - plain.beta

@@ -46,7 +46,7 @@ class Light(NamedTuple):
     """
 
     scaled: Array  # by row: s while the row is in `sums`, and otherwise 0
-    sums: Array  # [q, 0]: Σ s^q over them; [q, 1 + a]: Σ s^q x
+    sums: Array  # [0, q]: Σ s^q over them; [1 + a, q]: Σ s^q x
     series: Array  # [m, 0]: y^m's coefficient in Σ log(1 + y·w); [m, 1 + a]: its slope in β
     multiplier: Array  # [m]: the slope of minus the log factor in `series[m, 0]`
     gathered: Array  # [c, q]: the coefficient of s^q in the c-th kind of share
@@ -133,13 +133,13 @@ def make_room(n: int, p: int, kinds: int) -> Room:
     """Room for n rows, p covariates, and this many kinds of share for each row."""
     light = Light(
         np.zeros(n),
-        np.zeros((TERMS, 1 + p)),
+        np.zeros((1 + p, TERMS)),
         np.empty((TERMS, 1 + p)),
         np.empty(TERMS),
         np.zeros((kinds, TERMS)),
         np.zeros((n, kinds)),
     )
-    visited = Visited(np.empty(n, np.int64), np.empty((p, n)), *np.empty((10, n)))
+    visited = Visited(np.empty(n, np.int64), np.empty((p, n)), *map(np.empty, [n] * 10))
     nodes = Nodes(
         np.empty(MAX_NODES, complex),
         np.empty(MAX_NODES, complex),

@@ -54,7 +54,7 @@ def baseline_odds(risk: RiskSets, beta: Array) -> Array:
     return np.exp(np.where(risk.survivors > 0, times.tilt - shift, np.inf))
 
 
-@kernel(work)
+@kernel(work, wait=12)
 def _sweep(
     rows: Rows, times: Times, room: Room, score: Array, information: Array, tilt_only: bool
 ) -> float:
@@ -120,7 +120,7 @@ def discrete_parts(risk: RiskSets, beta: Array) -> Parts:
     return Parts(shares[:, 0].copy(), score, score_by_time, center, variance)
 
 
-@kernel(work)
+@kernel(work, wait=12)
 def _sweep_parts(
     rows: Rows, times: Times, room: Room, score: Array, center: Array, variance: Array, spare: Array
 ) -> bool:

@@ -80,8 +80,8 @@ def _release(rows: Rows, light: Light, at: Place) -> None:
             light.scaled[i] = 0.0
             at.lights -= 1
     for q in range(0 if at.lights else TERMS):  # once none is left, forget the rounding error
-        for a in range(light.sums.shape[1]):
-            light.sums[q, a] = 0.0
+        for a in range(len(light.sums)):
+            light.sums[a, q] = 0.0
         for c in range(len(light.gathered)):
             light.gathered[c, q] = 0.0
 
@@ -113,14 +113,11 @@ def _admit(rows: Rows, light: Light, heavy: Array, at: Place) -> None:
 def _add_powers(light: Light, x: Array, i: int, count: float) -> None:
     """Put `count` subjects of row i into the running sums. A negative count takes them out."""
     sums, scaled = light.sums, light.scaled[i]
-    power = count * scaled
-    for q in range(TERMS):
-        if abs(power) < 1e-17:
-            break
-        sums[q, 0] += power
-        for a in range(x.shape[1]):
-            sums[q, a + 1] += power * x[i, a]
-        power *= scaled
+    for a in range(len(sums)):
+        value, power = count * x[i, a - 1] if a else count, 1.0
+        for q in range(TERMS):
+            power *= scaled
+            sums[a, q] += value * power
 
 
 @helper
@@ -157,16 +154,13 @@ def _visit(rows: Rows, hazard: float, visited: Visited, at: Place) -> None:
 def expand(light: Light, at: Place, most: int) -> None:
     """Turn the sums of powers of s into the `series` in y = κ/unit, of degree at most `most`."""
     sums, series, order = light.sums, light.series, 0
-    while order < TERMS and sums[order, 0] > 1e-14:
+    while order < TERMS and sums[0, order] > 1e-14:
         order += 1
     at.order, at.degree = order, order if order < most else most
     for m in range(at.degree):
-        for a in range(sums.shape[1]):
-            series[m, a] = 0.0
-        power = 1.0
-        for q in range(m, order if at.rho > 0 else m + 1):
-            coefficient = SERIES[m, q] * power
-            series[m, 0] += coefficient * sums[q, 0]
-            for a in range(1, sums.shape[1]):
-                series[m, a] += coefficient * (q + 1) * sums[q, a]
-            power *= at.rho
+        for a in range(len(sums)):
+            total, power = 0.0, 1.0
+            for q in range(m, order if at.rho > 0 else m + 1):
+                total += SERIES[m, q] * power * (q + 1 if a else 1) * sums[a, q]
+                power *= at.rho
+            series[m, a] = total
