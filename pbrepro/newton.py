@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 Array = NDArray[Any]
 
@@ -35,6 +35,7 @@ class Estimate(NamedTuple):
     stand_in: str = ""  # the method whose estimate this is, if the one asked for could not start
     drift: Array | None = None  # the way in which β runs off, where the last step does not show it
     parent: "Estimate | None" = None  # the fit that this one rests on, such as Efron's for PB
+    borrowed: Array | None = None  # another method's information at β, such as Breslow's for PB
 
     @property
     def last_step(self) -> Array:
@@ -54,42 +55,48 @@ def newton(objective: Objective, start: Array) -> Estimate:
     merit, previous = _merit(point), np.inf
     if not isfinite(merit):
         return Estimate(beta, point, False, trace)
-    negligible = 1e-8 * sqrt(abs(point.information.trace()))
+    negligible = 1e-8 * sqrt(abs(sum(point.information.diagonal().tolist())))
     for _ in range(MAX_STEPS):
         step, gain = _direction(point)
-        length, size = sqrt(step.dot(step)), 1 + sqrt(beta.dot(beta))
+        length, size = sqrt(blas.ddot(step, step)), 1 + sqrt(blas.ddot(beta, beta))
         if length < TOLERANCE * size:
             trace.append(beta + step)
-            return Estimate(trace[-1], point, lapack.dpotrf(point.information)[1] == 0, trace)
+            return Estimate(trace[-1], point, is_positive(point.information), trace)
         if gain < negligible and length > previous / 2:
             break
         previous = length
         if length > 4 * size:
             step *= 4 * size / length
         for _ in range(MAX_HALVINGS):
-            trial = objective(beta + step)
+            trial = objective(ahead := beta + step)
             if (reached := _merit(trial)) >= merit - 1e-10 * abs(merit):  # false for NaN
                 break
             step /= 2
         else:
             break
-        beta, point, merit = beta + step, trial, reached
+        beta, point, merit = ahead, trial, reached
         trace.append(beta)
     return Estimate(beta, point, False, trace)
 
 
+def is_positive(matrix: Array) -> bool:
+    """Whether a symmetric matrix is finite and positive definite."""
+    return isfinite(blas.dasum(matrix.ravel())) and lapack.dpotrf(matrix)[1] == 0
+
+
 def _merit(point: Point) -> float:
-    merit = -point.score.dot(point.score) if point.loglik is None else point.loglik
-    return merit if isfinite(merit + point.information.sum()) else np.nan
+    loglik, score, information = point
+    merit = -blas.ddot(score, score) if loglik is None else loglik
+    return merit if isfinite(merit + blas.dasum(information.ravel())) else np.nan
 
 
 def _direction(point: Point) -> tuple[Array, float]:
     _, _, step, singular = lapack.dgesv(point.information, point.score)
-    if singular or not step.dot(point.score) >= 0:
+    if singular or not blas.ddot(step, point.score) >= 0:
         # PB and penalised likelihoods need not be concave: turn the curvature the right way.
         values, vectors = np.linalg.eigh(point.information + point.information.T)
         step = vectors @ (vectors.T @ point.score / np.maximum(np.abs(values) / 2, 1e-12))
-    return step, step.dot(point.score)
+    return step, blas.ddot(step, point.score)
 
 
 def newton_within(objective: Objective, start: Array, directions: Array) -> Estimate:

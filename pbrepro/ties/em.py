@@ -59,8 +59,7 @@ class EM(Refinement):
 
     def confirmed(self, risk: RiskSets, estimate: Estimate) -> Estimate:
         """Score (4) can have a root although the likelihood of the tied data has no maximum."""
-        marginal = Marginal().estimate(risk)
-        if marginal.converged:
+        if _overlap(risk) or (marginal := Marginal().estimate(risk)).converged:
             return estimate
         return estimate._replace(converged=False, drift=marginal.last_step)
 
@@ -70,3 +69,14 @@ class EM(Refinement):
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return expected_score(risk, estimate.beta)[1]
+
+
+def _overlap(risk: RiskSets) -> bool:
+    """Whether a lone covariate is well above a survivor's in one failure, and below in another.
+
+    The marginal likelihood then falls in both directions. Only neighbouring rows are tried.
+    """
+    at_risk = risk.first[1:] <= risk.stop[:-1]
+    outlived = risk.event[:-1] & at_risk & (risk.stop[:-1] < risk.stop[1:])
+    gaps = (risk.x[1:] - risk.x[:-1])[outlived]  # in standard deviations
+    return gaps.shape[1] == 1 and gaps.min(initial=0) < -0.1 and gaps.max(initial=0) > 0.1

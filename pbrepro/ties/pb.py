@@ -9,14 +9,15 @@ from pbrepro.kernels.grouped import grouped_hazard
 from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.kernels.subsets.sweeps import conditional
-from pbrepro.newton import Estimate, Objective, newton
+from pbrepro.newton import Estimate, Objective, is_positive, newton
 from pbrepro.ties.breslow import Breslow
 from pbrepro.ties.efron import Efron, Refinement
 from pbrepro.ties.marginal import Marginal
 from pbrepro.ties.method import Doubt, chance_loglik, invert
 from pbrepro.ties.reliability import against_marginal
 
-BASELINES = {"efron": Efron(), "breslow": Breslow(), "nelson-aalen": None}
+BRESLOW = Breslow()
+BASELINES = {"efron": Efron(), "breslow": BRESLOW, "nelson-aalen": None}
 LEVEL = 1e-6  # a likelihood with under this share of Efron's information is taken as level
 
 
@@ -87,13 +88,10 @@ class PoissonBinomial(Refinement):
         """Far out the likelihood is level, and can have a maximum that means nothing."""
         efron = estimate.parent or Efron().estimate(risk)
         with np.errstate(all="ignore"):
-            breslow = Breslow().likelihood(risk)(estimate.beta)
+            estimate = estimate._replace(borrowed=_breslow(risk, estimate))
         least = LEVEL * efron.point.information
-        informative = all(
-            np.isfinite(information).all() and np.linalg.eigvalsh(information - least)[0] > 0
-            for information in (estimate.point.information, breslow.information)
-        )
-        if efron.converged and informative:
+        both = estimate.point.information, estimate.borrowed
+        if efron.converged and all(is_positive(information - least) for information in both):
             return estimate
         drift = estimate.beta - efron.beta if efron.converged else efron.last_step
         return estimate._replace(converged=False, drift=drift)
@@ -101,7 +99,7 @@ class PoissonBinomial(Refinement):
     def covariance(self, risk: RiskSets, estimate: Estimate, variance: str = "model") -> Array:
         if variance == "observed":
             return super().covariance(risk, estimate)
-        return invert(Breslow().likelihood(risk)(estimate.beta).information)
+        return invert(_breslow(risk, estimate))
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return grouped_hazard(risk, estimate.beta)
@@ -118,3 +116,9 @@ class PoissonBinomial(Refinement):
 
     def doubt(self, risk: RiskSets, estimate: Estimate, cov: Array) -> Doubt | None:
         return against_marginal(risk, estimate.beta, cov)
+
+
+def _breslow(risk: RiskSets, estimate: Estimate) -> Array:
+    """Breslow's information at this estimate."""
+    known = estimate.borrowed
+    return BRESLOW.likelihood(risk)(estimate.beta).information if known is None else known

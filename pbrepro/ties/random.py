@@ -25,7 +25,9 @@ class PseudoComplete(Method):
     Parameters
     ----------
     seed
-        The same seed gives the same fit, whatever the order of the rows.
+        The same seed gives the same fit, whatever the order of the rows, since they are sorted
+        before the draw. So one seed also repeats one pattern in every data set, and biases their
+        mean: in a simulation, give each data set a new seed.
     draws
         With several, the estimate and its covariance are the means over the draws, and the fit
         reports their spread.
@@ -53,8 +55,9 @@ class PseudoComplete(Method):
         last = np.maximum(risk.stop - 1, 0)
         leaves = ~risk.event & (risk.first < risk.stop) & (risk.time == risk.times[last])
         if risk.entry is not None:
-            stratum = 0 if risk.stratum is None else risk.stratum
-            leaves &= ~np.isin(risk.time + 1j * stratum, risk.entry + 1j * stratum)
+            stratum, before = 0 if risk.stratum is None else risk.stratum, risk.first - 1
+            enters = (risk.entry == risk.times[before]) & (stratum == risk.strata[before])
+            leaves &= ~np.isin(last, before[enters])
         start, drawn = risk.stop - leaves, risk.event | leaves
         offsets = () if risk.offset is None else (risk.offset,)
         rows = np.lexsort((*offsets, *risk.x.T[::-1], risk.first, risk.event, drawn, start))
@@ -83,7 +86,7 @@ class PseudoComplete(Method):
         for drawn in self.samples(risk):
             draws.append(Efron().estimate(drawn))
             hazard += np.bincount(drawn.times.astype(np.int64), Efron().hazard(drawn, draws[-1]))
-        beta = np.mean([draw.beta for draw in draws], axis=0)
+        beta = np.add.reduce([draw.beta for draw in draws]) / self.draws
         failed = [draw for draw in draws if not draw.converged]
         trace = failed[0].trace if failed else draws[0].trace if self.draws == 1 else [beta]
         point = _mean([draw.point for draw in draws])

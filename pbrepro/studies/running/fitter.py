@@ -19,24 +19,17 @@ class Fitter:
     """Fits to one data set, each made only once. A fit that does not converge gives None.
 
     `x` is one covariate, or has a column for each. A method is what `ties=` takes. Once Efron's
-    fit has been made, the other methods start from it. `dropout` is true for those who left inside
-    an interval; if any did, the one method is "cloglog", which is then the dropout fit.
+    fit has been made, the other methods start from it. `roles` may hold `entry`, `offset` and
+    `dropout`. If any row is a dropout, the one method is "cloglog", which is then the dropout fit.
     """
 
     def __init__(
-        self,
-        time: Array,
-        event: Array,
-        x: Array,
-        stratum: Array | None = None,
-        *,
-        entry: Array | None = None,
-        offset: Array | None = None,
-        dropout: Array | None = None,
+        self, time: Array, event: Array, x: Array, stratum: Array | None = None, **roles: Any
     ) -> None:
         time, event, x = np.asarray(time, float), np.asarray(event, bool), x.reshape(len(x), -1)
-        dropout = dropout if dropout is not None and dropout.any() else None
-        self.risk = RiskSets(time, event, x, stratum, entry, offset=offset, dropout=dropout)
+        if "dropout" in roles and not np.any(roles["dropout"]):
+            del roles["dropout"]
+        self.risk = RiskSets(time, event, x, stratum, **roles)
         self._estimates: dict[tuple[Method, bool], Estimate] = {}
 
     def method(self, ties: str | Method) -> Method:
