@@ -8,14 +8,21 @@ from pbrepro.studies.course import notebook_sources
 from pbrepro.studies.running.pairs import AGREED, cells_hash
 
 ROOT = Path(__file__).resolve().parents[1]
+SLIDERS = {"application/vnd.jupyter.widget-view+json"}  # all that `controls.figure` shows of them
 
 
 def before_saving(model: dict[str, Any], **_: Any) -> None:
-    """Keep this machine's Python out of a course notebook, and note that its .py is in step."""
-    if model["type"] == "notebook" and AGREED in (metadata := model["content"]["metadata"]):
-        metadata.pop("language_info", None)
-        if "formats" in metadata.get("jupytext", {}):
-            metadata[AGREED] = cells_hash(model["content"])
+    """Keep this machine's Python and its live sliders out of a course notebook, or a copy."""
+    if model["type"] != "notebook" or AGREED not in (notebook := model["content"])["metadata"]:
+        return
+    metadata = notebook["metadata"]
+    metadata.pop("language_info", None)
+    if "formats" in metadata.get("jupytext", {}):  # then its .py is about to get the same cells
+        metadata[AGREED] = cells_hash(notebook)
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", []):
+            if output.get("data", {}).keys() == SLIDERS:  # reopened, they would show as an error
+                output["data"] = {"text/plain": "Run the notebook to get this figure's sliders."}
 
 
 c = get_config()  # noqa: F821

@@ -2,12 +2,15 @@
 
 import json
 import os
+import subprocess
 import sys
 import tempfile
 from ast import literal_eval
 
+import matplotlib
 import nbformat
 import pytest
+from matplotlib.figure import Figure
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from pbrepro.studies.running import reproduce
@@ -114,6 +117,25 @@ def test_an_edit_to_the_source_may_replace_an_untouched_ipynb(clone, later):
     os.utime(target, (when, when))
     with pytest.raises(RuntimeError, match="has an edit"):
         protect_edits(source, target)
+
+
+def test_the_advised_command_keeps_an_edit(clone):
+    add(clone, good="# %%\n1\n")
+    source, target = clone / "notebooks" / "good.py", clone / "notebooks" / "good.ipynb"
+    saved = read_source(source)
+    saved.cells[0].source = "mine = 2"
+    nbformat.write(saved, target)
+    with pytest.raises(RuntimeError) as refusal:
+        protect_edits(source, target)
+    subprocess.run(str(refusal.value).splitlines()[-1], shell=True, check=True)
+    protect_edits(source, target)
+    assert read_source(source).cells[0].source == "mine = 2"
+
+
+def test_a_figure_is_a_png_whatever_the_users_format(clone):
+    with matplotlib.rc_context({"savefig.format": "pdf"}):
+        Store("refresh").figure(Figure((1, 1)), "plot")
+    assert (clone / "figures" / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_second_run_is_refused(clone):

@@ -103,6 +103,17 @@ def test_an_edit_shows_as_that_edit_and_does_not_block_a_refresh(tmp_path):
     protect_edits(copy, copy.with_suffix(".ipynb"))
 
 
+def test_a_saved_slider_leaves_a_hint_and_its_picture(tmp_path):
+    def run(notebook):
+        shown = [{"application/vnd.jupyter.widget-view+json": {"model_id": "0"}}, picture]
+        notebook.cells[1].outputs = [nbformat.v4.new_output("display_data", d) for d in shown]
+
+    picture = {"image/png": "AAAA", "text/plain": "A figure"}
+    saved = nbformat.read(open_and_save(SOURCES[0], tmp_path, run).with_suffix(".ipynb"), 4)
+    hint, still = (output.data for output in saved.cells[1].outputs)
+    assert (list(hint), still) == (["text/plain"], picture)
+
+
 def test_every_link_of_the_course_opens_under_the_labs_root():
     root = SETTINGS["c"].ServerApp.root_dir
     first = ROOT / SETTINGS["c"].LabApp.default_url.removeprefix("/lab/tree/")

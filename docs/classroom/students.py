@@ -24,9 +24,9 @@ pip install -r requirements.txt
 jupyter lab
 ```
 
-Then open [the first lecture](notebooks/classroom/lecture.ipynb) or
-[the course](notebooks/README.md). To read a page such as this one in JupyterLab, right-click its
-text and choose *Show Markdown Preview*.
+Then open the lecture on [ties](notebooks/classroom/lecture.ipynb), the one on
+[the four papers](notebooks/classroom/papers.ipynb), or [the course](notebooks/README.md). To read
+a page such as this one in JupyterLab, right-click its text and choose *Show Markdown Preview*.
 """
 #: In notebooks/README.md, this stands in place of the last section, which is about a clone.
 LAST_SECTION = "## In a clone"
