@@ -6,7 +6,7 @@ from hypothesis import settings
 import pbrepro
 from pbrepro.kernels.jit import always_compile
 
-# Most tables here are small enough for plain Python, which test_jit.py holds to the compiled code.
+# Many fits are quicker compiled. test_reference.py and test_jit.py try plain Python too.
 always_compile()
 os.environ["PBREPRO_STRICT"] = "1"  # so a stale result or a false claim is an error
 

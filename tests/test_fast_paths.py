@@ -10,6 +10,8 @@ from scipy import integrate, optimize, stats
 import pbrepro
 from pbrepro import plain
 from pbrepro.simulate import Cho, Scheike
+from pbrepro.studies.running.fitter import Fitter
+from pbrepro.ties import PseudoComplete
 
 
 def nearly_all_fail():
@@ -208,3 +210,52 @@ def test_an_outlier_who_behaves_as_predicted_changes_nothing(gehan, ties, time, 
     outlier = pd.DataFrame([{"time": time, "event": event, "treated": treated}])
     fit = pbrepro.fit(pd.concat([gehan, outlier]), ties=ties)
     assert fit.coef.treated == pytest.approx(pbrepro.fit(gehan, ties=ties).coef.treated)
+
+
+# The fits that the studies make
+
+
+@pytest.mark.filterwarnings("ignore::pbrepro.errors.ConvergenceWarning")
+@pytest.mark.parametrize("ties", ["em", "pb"])
+def test_a_study_keeps_and_rejects_the_fits_that_fit_does(ties):
+    kept = []
+    for seed in range(30):
+        data = Cho(8, 2, 2, 0.25).sample(seed)
+        if not data.event.any():
+            continue
+        fit = pbrepro.fit(data, ties=ties)
+        outcome = Fitter(*data.to_numpy().T).outcomes([ties])[ties]
+        kept.append(fit.converged)
+        assert (outcome is not None) == fit.converged
+        if fit.converged:
+            assert_allclose([outcome["coef"], outcome["se"]], [fit.coef.x, fit.se.x], 1e-5)
+        if fit.converged and ties == "em":  # its shortcut must agree with the marginal fit
+            assert pbrepro.fit(data, ties="marginal").converged
+    assert set(kept) == {True, False}
+
+
+def test_a_study_allows_for_dropouts_as_fit_does():
+    data = Cho(60, sigma_x=0.5).sample(1)
+    left = (data.event == 0) & (data.time < 0.9)
+    fit = pbrepro.fit(data.assign(left=left), formula="x", ties="cloglog", dropout="left")
+    fitter = Fitter(*data.to_numpy().T, dropout=left.to_numpy())
+    assert_allclose([fitter.coef("cloglog"), fitter.se("cloglog")], [fit.coef, fit.se])
+    with pytest.raises(pbrepro.InputError, match="cannot allow for dropouts"):
+        fitter.coef("efron")
+
+
+def test_a_seed_gives_the_numbers_that_it_always_has(gehan):
+    fits = [pbrepro.fit(gehan, ties=PseudoComplete(seed)) for seed in (0, 2)]
+    assert_allclose([fit.coef.item() for fit in fits], [-1.600499639, -1.598069725], atol=1e-8)
+
+
+def test_one_seed_biases_a_simulation_and_new_seeds_do_not():
+    """The yardstick puts each tie in a random order by itself, and never sorts the rows."""
+    rng, gaps = np.random.default_rng(0), []
+    for k in range(200):
+        time, event, x = Scheike(100, 2, "normal", 0, 5).draw(rng)
+        shuffled = np.lexsort((rng.random(len(time)), time)).argsort()
+        fitter, fair = Fitter(time, event, x), Fitter(shuffled, event, x).coef("efron")
+        gaps.append([fitter.coef(PseudoComplete(seed)) - fair for seed in (0, k)])
+    one_seed, new_seeds = np.abs(np.mean(gaps, axis=0) / stats.sem(gaps))
+    assert new_seeds < 3 < one_seed

@@ -11,6 +11,7 @@ from lifelines.statistics import multivariate_logrank_test
 
 import pbrepro
 from pbrepro.datasets import load
+from pbrepro.kernels.jit import Kernel
 from pbrepro.ties import PoissonBinomial
 
 REFERENCE = pd.read_csv(DATA / "reference_fits.csv")
@@ -37,10 +38,15 @@ def case(name):
 
 
 GROUPS = REFERENCE.groupby(["case", "ties", "center", "variance"])
+#: In plain Python, EM would take minutes on these large ties, and no fit would run it so.
+LARGE_TIES = "bladder_six_months", "larynx_two_years", "lung_quarters", "veteran_months_by_celltype"
+FITS = [(*fit, "compiled") for fit in GROUPS.groups]
+FITS += [(*fit, "plain") for fit in GROUPS.groups if not (fit[0] in LARGE_TIES and fit[1] == "em")]
 
 
-@pytest.mark.parametrize(("name", "ties", "center", "variance"), GROUPS.groups)
-def test_reference_fit(name, ties, center, variance):
+@pytest.mark.parametrize(("name", "ties", "center", "variance", "way"), FITS)
+def test_reference_fit(name, ties, center, variance, way, monkeypatch):
+    monkeypatch.setattr(Kernel, "__call__", getattr(Kernel, way))
     expected = GROUPS.get_group((name, ties, center, variance))
     fit = pbrepro.fit(
         case(name),
