@@ -47,10 +47,7 @@ Objective = Callable[[Array], Point]
 
 @np.errstate(all="ignore")  # a trial step may leave floating point, and is then refused
 def newton(objective: Objective, start: Array) -> Estimate:
-    """Find the root of the score, or give up once β is seen to run off to infinity.
-
-    A runaway shows as steps that stop shrinking although they no longer gain anything.
-    """
+    """Find the root of the score, or give up once β is seen to run off to infinity."""
     beta, point, trace = start, objective(start), [start]
     merit, previous = _merit(point), np.inf
     if not isfinite(merit):
@@ -62,7 +59,7 @@ def newton(objective: Objective, start: Array) -> Estimate:
         if length < TOLERANCE * size:
             trace.append(beta + step)
             return Estimate(trace[-1], point, is_positive(point.information), trace)
-        if gain < negligible and length > previous / 2:
+        if gain < negligible and length > previous / 2:  # a runaway: long steps that gain nothing
             break
         previous = length
         if length > 4 * size:

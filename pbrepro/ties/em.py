@@ -72,10 +72,7 @@ class EM(Refinement):
 
 
 def _overlap(risk: RiskSets) -> bool:
-    """Whether a lone covariate is well above a survivor's in one failure, and below in another.
-
-    The marginal likelihood then falls in both directions. Only neighbouring rows are tried.
-    """
+    """Whether neighbouring rows prove a marginal maximum. See "EM" in docs/numerics.md."""
     at_risk = risk.first[1:] <= risk.stop[:-1]
     outlived = risk.event[:-1] & at_risk & (risk.stop[:-1] < risk.stop[1:])
     gaps = (risk.x[1:] - risk.x[:-1])[outlived]  # in standard deviations

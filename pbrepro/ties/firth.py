@@ -7,11 +7,8 @@ from scipy.linalg import lapack
 
 from pbrepro.newton import Array, Estimate, Objective, Point, newton
 
-#: Beyond this distance between the plain and the penalised estimate, in standard errors, the
-#: penalty shapes the likelihood enough that it may have several maxima.
-STRONG = 0.5
-#: The search is for small samples. It is left out beyond this many rows times squared terms.
-SEARCH_LIMIT = 100_000
+STRONG = 0.5  # standard errors: a penalty that moves the estimate further may make several maxima
+SEARCH_LIMIT = 100_000  # rows times squared terms, beyond which there is no search for them
 
 
 def with_firth(objective: Objective, basis: Array) -> Objective:

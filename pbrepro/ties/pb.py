@@ -16,8 +16,7 @@ from pbrepro.ties.marginal import Marginal
 from pbrepro.ties.method import Doubt, chance_loglik, invert
 from pbrepro.ties.reliability import against_marginal
 
-BRESLOW = Breslow()
-BASELINES = {"efron": Efron(), "breslow": BRESLOW, "nelson-aalen": None}
+BASELINES = {"efron": Efron(), "breslow": Breslow(), "nelson-aalen": None}
 LEVEL = 1e-6  # a likelihood with under this share of Efron's information is taken as level
 
 
@@ -121,4 +120,4 @@ class PoissonBinomial(Refinement):
 def _breslow(risk: RiskSets, estimate: Estimate) -> Array:
     """Breslow's information at this estimate."""
     known = estimate.borrowed
-    return BRESLOW.likelihood(risk)(estimate.beta).information if known is None else known
+    return Breslow().likelihood(risk)(estimate.beta).information if known is None else known

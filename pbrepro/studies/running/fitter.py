@@ -13,6 +13,7 @@ from pbrepro.ties import Cloglog, Efron, Method, resolve
 from pbrepro.ties.dropout import WithDropouts
 
 EFRON = Efron()
+Methods = Iterable[str | Method] | Mapping[Any, str | Method]
 
 
 class Fitter:
@@ -47,31 +48,25 @@ class Fitter:
             found = self._estimates[method, firth] = method.solve(self.risk, firth, efron)
         return found
 
-    def coef(self, ties: str | Method) -> Array | None:
-        """All the coefficients."""
-        estimate = self.estimate(self.method(ties))
+    def coef(self, ties: str | Method, firth: bool = False) -> Array | None:
+        estimate = self.estimate(self.method(ties), firth)
         return self.risk.basis.dot(estimate.beta) if estimate.converged else None
 
     def se(self, ties: str | Method, variance: str = "model", firth: bool = False) -> Array | None:
-        """All the standard errors."""
         method, basis = self.method(ties), self.risk.basis
         if not (estimate := self.estimate(method, firth)).converged:
             return None
-        cov = method.fitted(estimate).covariance(self.risk, estimate, variance)
+        cov = method.covariance(self.risk, estimate, variance)
         return np.sqrt(basis.dot(cov).dot(basis.T).diagonal())
 
     def outcome(
         self, ties: str | Method, variance: str = "model", firth: bool = False
     ) -> Outcome | None:
-        """The first coefficient, `coef`, and its standard error, `se`."""
-        method = self.method(ties)
-        if (se := self.se(method, variance, firth)) is None:
-            return None
-        return {"coef": self.risk.basis[0].dot(self.estimate(method, firth).beta), "se": se[0]}
+        """The first of the coefficients, `coef`, and of their standard errors, `se`."""
+        coef, se = self.coef(ties, firth), self.se(ties, variance, firth)
+        return None if coef is None or se is None else {"coef": coef[0], "se": se[0]}
 
-    def outcomes(
-        self, methods: Iterable[str | Method] | Mapping[Any, str | Method]
-    ) -> dict[Any, Outcome | None]:
+    def outcomes(self, methods: Methods) -> dict[Any, Outcome | None]:
         """Each method's outcome, under its name, or under its label in a dictionary."""
         if not isinstance(methods, Mapping):
             methods = {method.name: method for method in map(resolve, methods)}
@@ -85,8 +80,6 @@ class Fitter:
         return self.method(ties).likelihood(self.risk)(np.array([beta / unit])).score.item() / unit
 
 
-def estimates(
-    data: Mapping[str, Array], methods: Iterable[str | Method] | Mapping[Any, str | Method]
-) -> dict[Any, Outcome | None]:
+def estimates(data: Mapping[str, Array], methods: Methods) -> dict[Any, Outcome | None]:
     """Each method's `coef` and `se` on a data set with the arrays `time`, `event` and `x`."""
     return Fitter(**data).outcomes(methods)
