@@ -87,7 +87,7 @@ def waits(results: pd.DataFrame, rows: int) -> pd.DataFrame:
     lifelines = "`import lifelines`", seconds("import lifelines")
     lines = {
         "The first `pbrepro compare` after installing": (seconds("first compare"), *lifelines),
-        "The first `compare` of 2,000 rows, which compiles": (seconds("compiling"), *lifelines),
+        "`compare` of 2,000 rows, with an empty cache": (seconds("compiling"), *lifelines),
         "`pbrepro --help`": (seconds("help"), *lifelines),
         f"An Efron fit of {small:,} rows with a formula": (
             efron.seconds.item(),
