@@ -124,9 +124,8 @@ def _springs(low: Array, high: Array, stiffness: Array, forces: Array) -> Array:
     length = np.where(low > 0, high - low, 0)
     longest = int(length.max(initial=0))
     width = longest if size * longest**2 <= EFFORT else min(longest, NARROW)
-    short = (length > 0) & (length <= width)
-    cell = (length * size + low - 1)[short]
-    band = -np.bincount(cell, stiffness[short], (width + 1) * size).reshape(width + 1, size) * 1.0
+    cell = length * (length <= width) * (size + 1) + low  # the others fall on the diagonal's row
+    band = -np.bincount(cell, stiffness, (width + 1) * (size + 1)).reshape(width + 1, -1)[:, 1:]
     band[0] = diagonal
     root, failed = lapack.dpbtrf(band, lower=True)
     if failed or not size:

@@ -7,13 +7,13 @@ is the cumulative hazard after the k-th. Level 0 is the zero at which every stra
 
 import numpy as np
 
-from pbrepro.kernels.risksets import Array, Arrays, Origins, RiskSets
+from pbrepro.kernels.risksets import Array, Arrays, Origins, Rows
 
 # At one moment, an exact time's left end comes first, then the right ends, then other left ends.
 JUST_BEFORE, RIGHT, LEFT = range(3)
 
 
-class Visits(RiskSets):
+class Visits(Rows):
     """A row's `time` is its right end, or its left end if it is censored.
 
     Attributes
@@ -53,16 +53,13 @@ class Visits(RiskSets):
         inner = np.flatnonzero(is_right[1:] & ~is_right[:-1])
         self.lefts = grid[ends[inner] // 3 % len(grid)]
         self.strata, position = np.divmod(ends[inner + 1] // 3, len(grid))
-        self.times = grid[position]
+        self.times, self.has_events = grid[position], np.ones(len(inner), bool)
 
         stop, high = ends[inner + 1].searchsorted([opens, closes], "right")
         self.outlived = np.where(stop > self.strata.searchsorted(self.stratum), stop, 0)
         self.finite = np.bincount(self.outlived, minlength=len(inner) + 1)[1:] > 0
         self.inside = np.flatnonzero(self.event & self.finite[high - 1])
         self.low, self.high = self.outlived[self.inside], high[self.inside]
-
-    def _find_entries(self) -> None:
-        """Nobody enters late."""
 
     def levels(self, jumps: Array) -> Array:
         """The cumulative hazard at each level."""

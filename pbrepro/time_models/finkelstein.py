@@ -83,7 +83,8 @@ class Profile:
         jumps = np.full(len(visits.times), np.nan) if found is None else found
 
         u = baseline.spanned(jumps)
-        odds, curvature = 1 / np.expm1(u), baseline.slopes(jumps)[1]
+        odds = 1 / np.expm1(u)
+        curvature = baseline.weight * odds * (1 + odds)
         martingale = -visits.levels(jumps)[visits.outlived] * r
         martingale[inside] += u * odds
         spread = -visits.weight * martingale
