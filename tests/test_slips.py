@@ -283,7 +283,7 @@ def test_a_flag_for_exact_times_and_a_covariate_are_no_status():
 @pytest.mark.parametrize("code", [0, -1, -99])
 def test_a_code_in_the_right_end_of_a_censored_row(code):
     data = load("exact_flag")
-    with pytest.raises(InputError, match=f"'right'.*{code} in row 2.*censored row, empty those"):
+    with pytest.raises(InputError, match=r"'right'.* in row 2.*censored row, empty those"):
         fit(data.replace(np.inf, code), **VISITS)
     assert estimate(fit(data.replace(np.inf, np.nan), **VISITS)) == (0.7191, 0.139)
 
@@ -322,16 +322,17 @@ def test_statas_entry_counts_even_in_one_row(gehan):
 
 
 @pytest.mark.parametrize(
-    ("arranged", "said"),
+    ("arranged", "name"),
     [
-        (lambda data: data, "'USUBJID' has 150 values in 300 rows.*one 'PARAMCD'"),
-        (lambda data: data.sort_values("PARAMCD")[:250], "'USUBJID'.*one 'PARAMCD'"),
-        (lambda data: data.rename(columns={"USUBJID": "who", "PARAMCD": "what"}), "one 'what'"),
-        (lambda data: data.drop(columns="PARAMCD"), 'together, pass cluster="USUBJID"'),
+        (lambda data: data, "USUBJID"),
+        (lambda data: data.sort_values("PARAMCD")[:250], "USUBJID"),
+        (lambda data: data.rename(columns={"USUBJID": "who"}), "who"),
+        (lambda data: data.assign(n=0, m=0).iloc[:, ::-1], "USUBJID"),
     ],
 )
-def test_a_row_for_each_subject_and_endpoint(arranged, said):
-    warned(f"Subjects seem to repeat.*{said}", arranged(load("stacked_endpoints")), **ADTTE)
+def test_a_row_for_each_subject_and_endpoint(arranged, name):
+    said = f"Subjects seem to repeat, since '{name}' has 150 values.*cluster=\"{name}\""
+    warned(said, arranged(load("stacked_endpoints")), **ADTTE)
 
 
 def test_endpoints_that_are_kept_apart():
@@ -344,7 +345,8 @@ def test_endpoints_that_are_kept_apart():
 
 
 def test_other_columns_that_repeat_are_no_subjects():
-    data = random_table(0, n=300).assign(age=30 + np.arange(300) % 50, sex=np.arange(300) // 7 % 2)
+    data = random_table(0, n=300)
+    data.insert(0, "age", np.random.default_rng(0).integers(30, 80, 300))
     assert fit(data.assign(old=data.age > 60), formula="old", ties="efron").notes == ()
     pairs = data.assign(id=data.index // 2, treated=data.index % 2)
     assert fit(pairs, formula="treated", ties="efron").notes == ()

@@ -37,13 +37,9 @@ def read_workbook(content: bytes, sheet: str | None, decimal: str | None) -> pd.
 def _with_escapes_kept(content: bytes) -> bytes:
     """openpyxl undoes _x005F_, which guards typed text such as _x1000_, but not its lower case."""
     book, copy = ZipFile(io.BytesIO(content)), io.BytesIO()
-    texts = [name for name in book.namelist() if "sharedstrings" in name.lower()]
-    if not any(b"_x005F_" in book.read(name) for name in texts):
-        return content
     with ZipFile(copy, "w") as kept:
         for name in book.namelist():
-            part = book.read(name)
-            kept.writestr(name, part.replace(b"_x005F_", b"_x005f_") if name in texts else part)
+            kept.writestr(name, book.read(name).replace(b"_x005F_", b"_x005f_"))
     return copy.getvalue()
 
 

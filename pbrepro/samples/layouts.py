@@ -22,8 +22,9 @@ def several_rows_each(sample: Sample, table: pd.DataFrame) -> str:
     """The first explanation that fits. With entry, or the time as strata, rows may be pieces."""
     if "entry" in sample.named or sample.named["time"] in sample.strata:
         return ""
-    checks = _unused_entry, _one_row_a_period, subjects_repeat
-    return next(filter(None, (check(sample, table) for check in checks)), "")
+    if (found := _unused_entry(sample, table)) or "counts" in sample.named:
+        return found
+    return _one_row_a_period(sample, table) or subjects_repeat(sample, table)
 
 
 def one_row_a_visit(table: pd.DataFrame, formula: Any) -> str:
@@ -62,50 +63,33 @@ def _unused_entry(sample: Sample, table: pd.DataFrame) -> str:
 
 
 def subjects_repeat(sample: Sample, table: pd.DataFrame) -> str:
-    """Whether a spare column has small groups of rows that share their stratum and covariates.
-
-    It is taken for an ID if another column tells each group's rows apart, or else by its name.
-    """
-    arrays, n = sample.arrays, len(sample.data)
+    """Whether a spare column makes small groups of rows that share their stratum and covariates."""
+    n, stratum = len(sample.data), sample.arrays.stratum
+    rows = slice(None) if sample.kept is None else sample.kept
     if sample.roles.cluster is not None or "counts" in sample.named:
         return ""
-    profile = arrays.x.sum(axis=1)
-    if (probes := profile[:: n // 8 + 1, None]).size == np.count_nonzero(profile == probes):
-        return ""
-    rows, spare = slice(None) if sample.kept is None else sample.kept, {}
-    for name, column in islice(table.items(), 60):
+    for place, name in enumerate(table.columns.tolist()):
+        is_named = SUBJECT.fullmatch(str(name))
+        if name in sample.data or not (is_named or place < 3):
+            continue
         with suppress(TypeError):  # cells that hold lists
-            if name not in sample.data:
-                spare[name] = pd.factorize(column.iloc[rows])[0]
-    for name, ids in spare.items():
-        if ids.min() < 0 or not max(n / 20, 10) <= ids.max() < n - 20:
-            continue
-        groups = ids if arrays.stratum is None else _pairs(ids, arrays.stratum)
-        shared = np.empty(groups.max() + 1)
-        shared[groups] = profile
-        if n - len(shared) < 20 or (shared[groups] != profile).any():
-            continue
-        kinds = [k for k, c in spare.items() if c.max() < 20 and _pairs(groups, c).max() == n - 1]
-        if kinds or SUBJECT.fullmatch(str(name)):
-            choose = (
-                f"Keep the rows of one {kinds[0]!r}, or" if kinds else "If they belong together,"
-            )
-            return (
-                f"Subjects seem to repeat, since {name!r} has {ids.max() + 1:,} values in {n:,} "
-                f'rows, but each row is taken for a new subject. {choose} pass cluster="{name}".'
-            )
+            ids = pd.factorize(table.iloc[rows, place], use_na_sentinel=False)[0]
+            groups = ids if stratum is None else pd.factorize(ids + n * stratum)[0]
+            sizes, shared, profile = np.bincount(groups), np.empty(n), sample.arrays.x.sum(axis=1)
+            shared[groups] = profile
+            repeats = max(n / 20, 10) < len(sizes) <= n - 20 and (shared[groups] == profile).all()
+            # Unlike ages or towns, nearly all subjects have the same number of rows.
+            if repeats and (is_named or np.mean(sizes == sizes.max()) > 0.8):
+                return (
+                    f"Subjects seem to repeat, since {name!r} has {ids.max() + 1:,} values in "
+                    f"{n:,} rows, but each row is taken for a new subject. If they are different "
+                    f'endpoints, keep the rows of one. Otherwise pass cluster="{name}".'
+                )
     return ""
 
 
-def _pairs(one: Array, other: Array) -> Array:
-    """A number for each pair of codes that occurs. A missing cell's code is -1."""
-    return pd.factorize(one * (other.max() + 2) + other)[0]
-
-
 def _one_row_a_period(sample: Sample, table: pd.DataFrame) -> str:
-    if "counts" in sample.named or not (
-        _periods_in_order(sample) or _has_returning_id(sample, table)
-    ):
+    if not (_periods_in_order(sample) or _has_returning_id(sample, table)):
         return ""
     return (
         "These look like one row for each subject and period, but every row is taken for a subject "

@@ -48,7 +48,6 @@ class Sample:
     groups: dict[str, list[int]]  # each term of the formula, with its coefficients' positions
     numbers: dict[Hashable, Array]  # the times and the numeric covariates, as they were given
     arrays: Arrays
-    left: Any = None  # the left ends, where the times are the right ends of intervals
     risk: RiskSets  # in which dropouts are censored rows like any other
     needs_robust: bool  # R's rule for when case weights or clusters call for the robust variance
 

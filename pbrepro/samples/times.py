@@ -40,14 +40,12 @@ def read_ends(lefts: pd.Series, rights: pd.Series, tolerance: float) -> tuple[Ar
     if not event.any():
         raise InputError(f"There are no events: every {rights.name!r} is empty or infinite.")
     left, given = np.zeros(len(lefts)), rights[event]
-    if_censored = "If that marks a censored row, empty those cells of the right end."
-    positive = columns.numbers(given, unit_of(given)) >= 0
-    columns.require(positive, given, "has negative times", if_censored)
+    code = "If a right end of 0 or less marks a censored row, empty those cells."
+    columns.require(columns.numbers(given, unit_of(given)) >= 0, given, "has negative times", code)
     left[seen], ends = _on_one_scale(lefts[seen], given, tolerance)
     right = left.copy()
     right[event] = ends
-    columns.require((left <= right) | (right > 0), rights, "is before the left end", if_censored)
-    remedy = "The event lies after the left end, and up to the right end."
+    remedy = f"The event lies after the left end, and up to the right end. {code}"
     columns.require(left <= right, lefts, f"must not come after {rights.name!r}", remedy)
     return left, right, event
 
