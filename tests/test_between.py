@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -167,8 +168,42 @@ def test_a_runaway_does_not_come_to_rest_at_the_edge_of_floating_point():
 
 
 def test_small_strata_get_a_warning():
-    with pytest.warns(pbrepro.MethodWarning, match="strata are small"):
+    with pytest.warns(pbrepro.MethodWarning, match="too far from zero") as caught:
         fit(visited(0, n=400).assign(s=np.arange(400) // 4), strata="s", **BETWEEN)
+    assert "cluster" not in str(caught[0].message)
+
+
+def seen_once(n, p=1):
+    rng = np.random.default_rng(0)
+    x, site, visit = rng.normal(size=(n, p)), np.arange(n) % 10, rng.uniform(0.1, 2, n)
+    ill = rng.exponential(size=n) * np.exp(site / 10 - 0.7 * x[:, 0]) < visit
+    ends = {"left": np.where(ill, 0, visit), "right": np.where(ill, visit, np.inf)}
+    return pd.DataFrame(x).add_prefix("x").assign(**ends, site=site)
+
+
+def test_many_strata_overshoot_and_the_remedies_mend_it():
+    data = seen_once(2000)
+    with pytest.warns(pbrepro.MethodWarning, match=r"put C\(site\) in the formula") as caught:
+        result = fit(data, strata="site", **BETWEEN)
+    divisor = float(re.search(r"coefficients by (\S+)", str(caught[0].message))[1])
+    mended = fit(data, formula="x0 + C(site)", **BETWEEN)  # which does not warn
+    assert result.coef.x0 - mended.coef.x0 > result.se.x0 / 2
+    assert result.coef.x0 / divisor == pytest.approx(mended.coef.x0, abs=result.se.x0)
+    assert f"by {divisor}" in compare(data, strata="site", **BETWEEN).advice
+
+
+def test_many_covariates_overshoot_unless_the_rows_are_many_too():
+    with pytest.warns(pbrepro.MethodWarning, match=r"most of the excess\.$"):
+        fit(seen_once(300, p=20), **BETWEEN)
+    assert fit(seen_once(10_000, p=5), **BETWEEN).notes == ()
+
+
+def test_the_overshoot_does_not_depend_on_how_rows_are_counted():
+    data = seen_once(200, p=10).assign(n=2)
+    with pytest.warns(pbrepro.MethodWarning):
+        counted = fit(data, counts="n", **BETWEEN)
+    with pytest.warns(pbrepro.MethodWarning):
+        assert fit(pd.concat([data, data]).drop(columns="n"), **BETWEEN).notes == counted.notes
 
 
 @pytest.mark.parametrize(

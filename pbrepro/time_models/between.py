@@ -9,6 +9,7 @@ import pandas as pd
 
 from pbrepro.errors import InputError, MethodWarning
 from pbrepro.kernels.risksets import Array
+from pbrepro.kernels.turnbull import Baseline
 from pbrepro.kernels.visits import Visits
 from pbrepro.messages import Note
 from pbrepro.newton import Estimate
@@ -17,10 +18,10 @@ from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
 from pbrepro.samples.times import read_ends
 from pbrepro.ties import Cloglog, Method
-from pbrepro.ties.reliability import MAX_STEP, TINY
 from pbrepro.time_models.finkelstein import Finkelstein
 from pbrepro.time_models.model import Model
 
+MAX_OVERSHOOT = 0.45  # in standard errors
 UNUSED = {"time": "time", "event": "event", "event_value": None, "entry": None, "dropout": False}
 CENSORING = "Mark each censored row by its last visit at the left end, and an empty right end."
 STATUS = re.compile(r"(?i)event|status|delta|cens(or(ed)?)?")
@@ -92,16 +93,29 @@ class BetweenVisits(Model):
         return self.visits, Finkelstein()
 
     def caution(self, risk: Any, method: Method, estimate: Estimate, cov: Array) -> Note | None:
-        """A baseline for each stratum inflates β by about 2 parts in the stratum's size."""
-        rows = np.bincount(risk.stratum, risk.count)
-        size = np.median(rows[risk.stratum[risk.event]])
-        z = np.sqrt(estimate.beta @ estimate.point.information @ estimate.beta)
-        if len(rows) == 1 or (size > TINY and 2 * z / size < MAX_STEP):
+        """Maximum likelihood inflates β in proportion to how much it fits, over how much is known.
+
+        A jump counts for more if it is large, or is placed by wide intervals. docs/methods.md has
+        the rule, whose constants come from simulations.
+        """
+        jumps = np.asarray(estimate.hazard)
+        spanned = Baseline(risk, risk.scores(estimate.beta)[1]).spanned(jumps)
+        width = np.average(-np.expm1(-spanned), weights=risk.weight[risk.inside])
+        inexact = np.count_nonzero(jumps[risk.lefts < risk.times])
+        fitted = len(cov) - np.expm1(-jumps).sum() + inexact * width**2
+        excess = fitted / np.mean(1 / cov.diagonal()) / 2
+        z = risk.basis @ estimate.beta / np.sqrt(np.diag(risk.basis @ cov @ risk.basis.T))
+        # Even where there is no effect to inflate, the spread grows.
+        if excess * np.hypot(np.abs(z).max(), 2) < MAX_OVERSHOOT:
             return None
+        remedy = f"Dividing the coefficients by {1 + excess:.3g} takes out most of the excess."
+        if self.sample.strata:
+            terms = ":".join(f"C({name})" for name in self.sample.strata)
+            remedy += f" Or, if the strata are large, put {terms} in the formula in their place."
         return Note(
             MethodWarning,
-            f"The strata are small (typically {size:.0f} subjects), and each needs a baseline of "
-            "its own, so the estimates may lie too far from zero. Put them in the formula instead.",
+            "With so many coefficients and jumps of the baseline to fit, the estimates may lie too "
+            f"far from zero, and their intervals may miss. {remedy}",
         )
 
     def why_unsettled(self, method: Method, estimate: Estimate) -> str:
