@@ -220,8 +220,10 @@ papers_pb = PoissonBinomial(center=False)
 package = pbrepro.fit(eight, ties=papers_pb)
 
 # %% tags=["hide-input"]
+# The package gives the hazard at the covariate's mean, and ours is at x = 0.
+at_zero = package.baseline.hazard / np.exp(package.coef.x * eight.x.mean())
 both = pd.DataFrame(
-    [[pb_beta, pb_se, *updated], [package.coef.x, package.se.x, *package.baseline.hazard]],
+    [[pb_beta, pb_se, *updated], [package.coef.x, package.se.x, *at_zero]],
     ["our code", "pbrepro.fit"],
     ["β", "standard error", *(f"λ at time {time:g}" for time in package.baseline.index)],
 )
@@ -537,7 +539,7 @@ show.PrintedTable(
 # Name any cell here. With 10,000 replicates you get our stored values.
 
 # %%
-cell = {"beta": 1.5, "sigma_x": 1.5, "tau": 0.1, "n": 100}
+cell = {"beta": 1.5, "sigma_x": 2, "tau": 0.2, "n": 100}
 recompute(store, study, "cho2025_table1", replicates=1_000, **cell)
 
 # %% [markdown]
