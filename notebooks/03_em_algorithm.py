@@ -772,8 +772,8 @@ show.worded(sides)
 #
 # ## A true random order beats Efron in the hard cells
 #
-# The paper finds that its random break does well for the uniform covariate, unless $\beta$ is very
-# large, but very poorly for the exponential one.
+# The paper finds that its random break seems to do well for the uniform covariate, unless $\beta$
+# is very large, but does very poorly for the exponential one.
 #
 # Call a cell *hard* if its covariate is normal or exponential and $\beta$ is 1 or 2. The printed
 # break is less biased than Efron's method in 26 of these 64 cells. A true random order is less
