@@ -15,13 +15,15 @@
 #
 # The first two sections test our guesses at why some printed numbers differ from ours. No author
 # has confirmed a guess. The others measure how often the package's own advice and warnings are
-# right. Each section can be read alone, and together they take about 30 minutes.
+# right, and the last [how far `between` overshoots](#When-between-overshoots). Each section can be
+# read alone, and together they take about 35 minutes.
 
 # %% tags=["parameters"]
 mode = "read"  # these two concern the stored simulations: see notebooks/README.md
 scheduler = None
 
 # %% tags=["hide-input", "study"]
+import re
 import warnings
 from copy import deepcopy
 from functools import partial
@@ -43,7 +45,7 @@ from pbrepro.studies.prose import claims
 from pbrepro.studies.scoring import paired
 from pbrepro.studies.scoring.scorecard import GATE, PRINTED, judge, verdicts
 from pbrepro.studies.store import Store
-from pbrepro.studies.study import Cell, Fitter, Study, grid, mean, root, variance
+from pbrepro.studies.study import Z95, Cell, Fitter, Study, grid, mean, root, variance
 from pbrepro.ties import PseudoComplete
 
 # %% tags=["hide-input"]
@@ -809,3 +811,115 @@ with claims("the warning"):
     silent = highest.misses_unwarned.round(2)
     store.claim(silent["Dropouts"][["pb", "cloglog"]] == [0.29, 0.56])
     store.claim(silent["Prentice"] == 0.18)
+
+# %% [markdown]
+# ## When between overshoots
+#
+# With `between`, every stratum has a baseline of its own, and each jump of a baseline is one more
+# number to fit. With many strata or covariates, the estimate then lies too far from zero. A fit
+# [estimates that excess](../docs/methods.md#overshoot), and warns if it is about half a standard
+# error or more. We chose the rule on other designs than those below.
+#
+# Each subject belongs to a site, and has visits at random times. The first covariate is 0 or 1, and
+# we follow its coefficient.
+
+# %% tags=["study"]
+VISIT_BETA = 0.7
+
+
+def draw_visits(rng, n, visits, sites, covariates):
+    x, site = rng.standard_normal((n, covariates)), np.arange(n) % sites
+    x[:, 0] = x[:, 0] > 0
+    log_r = VISIT_BETA * x[:, 0] + 0.2 * x[:, 1:].sum(axis=1) - site / sites
+    failure = (rng.exponential(size=(n, 1)) / np.exp(log_r)[:, None]) ** (2 / 3)
+    seen = rng.uniform(0.2, 2.6, (n, visits)).cumsum(axis=1) / visits
+    left = np.where(seen < failure, seen, 0).max(axis=1)
+    right = np.where(seen < failure, np.inf, seen).min(axis=1)
+    return pd.DataFrame(x).add_prefix("x").assign(left=left, right=right, site=site)
+
+
+# %% [markdown]
+# A trial fits the sites as strata. Then it tries the warning's two remedies: it divides the
+# estimate by the number that the warning quotes, and it puts the sites in the formula instead.
+
+
+# %% tags=["study"]
+def visits_outcome(fit, divided=False):
+    if not fit.converged:
+        return None
+    advice = re.search(r"Dividing the coefficients by (\S+)", " ".join(fit.notes))
+    coef = fit.coef.x0 / float(advice[1]) if divided and advice else fit.coef.x0
+    return {"error": (coef - VISIT_BETA) / fit.se.x0, "warns": bool(advice)}
+
+
+def visits_trial(cell, rng):
+    data, ends = draw_visits(rng, **cell), ("left", "right")
+    with warnings.catch_warnings(action="ignore", category=pbrepro.PbreproWarning):
+        fit = pbrepro.fit(data, between=ends, strata="site")
+        found = {"as fitted": visits_outcome(fit), "divided": visits_outcome(fit, divided=True)}
+        if cell["sites"] > 1:
+            fit = pbrepro.fit(data.astype({"site": "category"}), between=ends)
+            found["sites in the formula"] = visits_outcome(fit)
+    return found
+
+
+def visits_measures(cell, fits):
+    misses = fits.error.abs() > Z95
+    return {
+        "bias_in_se": mean(fits.error),
+        "coverage": mean(~misses),
+        "warns": mean(fits.warns),
+        "misses_unwarned": mean(misses & ~fits.warns),
+    }
+
+
+VISIT_DESIGNS = pd.DataFrame(
+    [
+        (600, 1, 1, 2),
+        (600, 6, 1, 2),
+        (600, 20, 1, 5),
+        (1000, 6, 4, 2),
+        (600, 6, 10, 2),
+        (600, 1, 4, 2),
+        (600, 1, 10, 2),
+        (2000, 1, 10, 2),
+        (300, 6, 1, 20),
+        (300, 1, 1, 20),
+    ],
+    columns=["n", "visits", "sites", "covariates"],
+)
+visit_cells = [Cell(key, key) for key in VISIT_DESIGNS.to_dict("records")]
+between_hard = Study("between_hard", visit_cells, 200, visits_trial, visits_measures)
+
+# %% tags=["hide-input"]
+hard = store.simulated(between_hard)
+hard = hard.pivot_table("value", list(VISIT_DESIGNS), ["method", "statistic"], sort=False)
+visit_headings = {
+    ("as fitted", "coverage"): "covers",
+    ("as fitted", "warns"): "warns",
+    ("as fitted", "misses_unwarned"): "misses with no warning",
+    ("divided", "coverage"): "covers if divided",
+    ("sites in the formula", "coverage"): "covers with sites in the formula",
+}
+shown = hard.reindex(columns=list(visit_headings)).set_axis(list(visit_headings.values()), axis=1)
+shown.map("{:.1%}".format, na_action="ignore").fillna("")
+
+# %% [markdown]
+# Each row has 200 data sets, so a coverage has a Monte Carlo error of 1 to 3 points. With one visit
+# each and ten sites, only about three intervals in four cover the truth, and more rows do not help.
+# Nearly all of those fits warn. In no design do more than 7% of the fits miss with no warning.
+# Where there are 500 rows or more and the intervals cover at least 93%, at most 1% warn.
+#
+# Dividing brings every coverage to 93% or more, though the estimate can stay over half a standard
+# error too large. Putting the sites in the formula gives 90% or more. That remedy needs their
+# baselines to be proportional, as they are here.
+
+# %% tags=["hide-input"]
+with claims("the overshoot of between"):
+    fitted = hard["as fitted"]
+    worst = fitted.query("visits == 1 and sites == 10")
+    store.claim(worst.coverage.between(0.72, 0.78) & (worst.warns > 0.99))
+    store.claim(fitted.misses_unwarned <= 0.07)
+    store.claim(fitted.query("n >= 500 and coverage >= 0.93").warns <= 0.01)
+    store.claim([hard["divided"].coverage.min() >= 0.93, hard["divided"].bias_in_se.max() > 0.5])
+    store.claim(hard["sites in the formula"].coverage.dropna() >= 0.9)
