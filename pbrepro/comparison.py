@@ -305,7 +305,7 @@ def _in_sets(sample: Sample) -> Array:
     return (pd.Series(time).groupby(stratum).transform("nunique") == 1).to_numpy()
 
 
-def _dated(sample: Sample, share: float) -> Sample:
+def _dated(sample: Any, share: float) -> Sample:
     """The same rows, with each event dated this share of the way through its interval."""
     left, right, data = sample.named["left end"], sample.named["right end"], sample.data.copy()
     data[right] = share * sample.arrays.time + (1 - share) * np.asarray(sample.left)

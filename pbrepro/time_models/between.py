@@ -13,7 +13,7 @@ from pbrepro.kernels.turnbull import Baseline
 from pbrepro.kernels.visits import Visits
 from pbrepro.messages import Note
 from pbrepro.newton import Estimate
-from pbrepro.samples import layouts, slips
+from pbrepro.samples import slips
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
 from pbrepro.samples.times import read_ends
@@ -59,7 +59,7 @@ def censored_with_a_right_end(sample: Any, table: pd.DataFrame) -> str:
     exact = event & (sample.left == sample.arrays.time)
     if event.all() and exact.any():
         return f"No row is censored, and equal ends make {exact.sum():,} exact times. {CENSORING}"
-    for name, status in layouts.named_like(STATUS.fullmatch, sample, table):
+    for name, status in slips.named_like(STATUS.fullmatch, sample, table):
         if name in sample.design.columns or set(status) != {0, 1}:
             continue
         marks_exact_times = len(set(status == exact)) == 1  # as in lifelines
@@ -72,7 +72,7 @@ def censored_with_a_right_end(sample: Any, table: pd.DataFrame) -> str:
 
 class BetweenVisits(Model):
     reader = VisitSample
-    checks = (censored_with_a_right_end, layouts.subjects_repeat, *slips.FOR_ANY_MODEL)
+    checks = (censored_with_a_right_end, slips.subjects_repeat, *slips.FOR_ANY_MODEL)
     default_ties = "cloglog"  # which this model equals where all the rows share their visits
     has_risk_sets = False
 

@@ -11,7 +11,6 @@ from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.messages import Note, warn
 from pbrepro.newton import Estimate
 from pbrepro.samples import slips
-from pbrepro.samples.layouts import one_row_a_visit
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
 from pbrepro.ties import METHODS, Method
@@ -21,7 +20,7 @@ class Model:
     """A sample in which each row has one time, and whoever is censored then was at risk then."""
 
     reader = Sample
-    checks = slips.CHECKS
+    checks = tuple(slips.CHECKS)
     default_ties = "pb"
     has_risk_sets = True  # and so ties, which other methods could handle
     knows_dropouts = False
@@ -36,12 +35,12 @@ class Model:
         try:
             sample = cls.reader(table, roles, set_aside)
         except InputError as error:
-            if layout := one_row_a_visit(table, roles.formula):
+            if layout := slips.one_row_a_visit(table, roles.formula):
                 raise InputError(f"{layout} As it is: {error}") from None
             raise
         found = [check(sample, table) for check in cls.checks]
         if len(sample.data) < 0.7 * len(table):
-            found.append(one_row_a_visit(table, roles.formula))
+            found.append(slips.one_row_a_visit(table, roles.formula))
         sample.notes += [Note(PbreproWarning, slip) for slip in found if slip]
         warn(sample.notes, stacklevel=3)
         return cls(sample)
