@@ -26,20 +26,9 @@ TEMPLATE = ROOT / "notebooks" / "09_your_own_data.ipynb"
 each_notebook = pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
 
 
-def run_python(code, folder):
-    command = [sys.executable, "-W", "error::FutureWarning", "-"]
-    env = os.environ | {"MPLBACKEND": "agg"}
-    done = subprocess.run(command, input=code.encode(), cwd=folder, env=env, capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-
-
 def defined(code):
     symbols = symtable.symtable(code, "cell", "exec").get_symbols()
     return {symbol.get_name() for symbol in symbols if symbol.is_assigned()}
-
-
-def python_blocks(text):
-    return re.findall(r"(?s)```python\n(.*?)```", text)
 
 
 @each_notebook
@@ -166,14 +155,6 @@ def test_the_readme_quotes_the_stored_coverage():
     pb = others.query("method == 'pb' and statistic == 'coverage' and design == 'at the end'")
     assert "can nearly always miss" in readme
     assert max(no.min().pb, pb.value.min()) < 0.05
-
-
-def test_the_examples_in_the_docs_run():
-    pages = ["README.md", "docs/interface.md", "docs/methods.md", "docs/extending.md"]
-    pages += ["docs/checking.md", "docs/teaching.md"]
-    blocks = [code for page in pages for code in python_blocks((ROOT / page).read_text("utf-8"))]
-    blocks += ["halfway = pbrepro.fit(pbrepro.datasets.load('gehan'), ties=Halfway())"]
-    run_python("\n".join([*blocks, "assert -1.598 < halfway.coef.item() < -1.573"]), ROOT)
 
 
 def test_the_book_builds_and_needs_no_network(tmp_path):

@@ -67,7 +67,7 @@ _LIMIT = Reading(
     _file("nowak_rounded_limit"),
 )
 _COEFFICIENTS = Reading(
-    "cloglog coefficients a little way from the maximum (a fitted guess)",
+    "cloglog coefficients and a baseline a little way from the maximum (a fitted guess)",
     _file("nowak_table2_fitted_guess"),
 )
 _CODING = Reading(
