@@ -905,7 +905,7 @@ shown = hard.reindex(columns=list(visit_headings)).set_axis(list(visit_headings.
 shown.map("{:.1%}".format, na_action="ignore").fillna("")
 
 # %% [markdown]
-# Each row has 200 data sets, so a coverage has a Monte Carlo error of 1 to 3 points. With one visit
+# Each design has 200 data sets, which leaves Monte Carlo errors of up to 3 points. With one visit
 # each and ten sites, only about three intervals in four cover the truth, and more rows do not help.
 # Nearly all of those fits warn. In no design do more than 7% of the fits miss with no warning.
 # Where there are 500 rows or more and the intervals cover at least 93%, at most 1% warn.
