@@ -832,7 +832,7 @@ with claims("the hard cells"):
 #   uniform covariate Efron's is usually less biased.
 # - If ties stay small while the sample grows, the choice among these methods stops mattering.
 #   Rounding to a fixed unit is not such a case.
-# - To break ties at random, shuffle the order within each. Do not add fixed amounts to the times. -
+# - To break ties at random, shuffle the order within each. Do not add fixed amounts to the times.
 #
 # **What the paper leaves open.** It assumes that no tie mixes failures with censored times, and
 # says only that the method can be extended. The package keeps such a censored subject at risk
