@@ -193,6 +193,7 @@ print(f"ignoring the dropouts: β = {ignoring.coef.x:.4f}")
 
 # %% tags=["hide-input"]
 with claims("the ten subjects"):
+    assert (len(ten), len(years), ten.dropout.sum()) == (10, 2, 3)
     assert np.allclose([best.x[0], -best.fun], [fit.coef.x, fit.loglik], atol=1e-4)
     assert ignoring.coef.x < fit.coef.x
 

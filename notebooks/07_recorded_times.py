@@ -91,6 +91,9 @@ show.legend(figure, columns=2)
 alt = """Five people followed between the ages of 70 and 74. Each joins part of the way through a
     year of age. C and E leave again before their next birthday."""
 store.figure(figure, "07_ages", alt=alt)
+with claims("the five people"):
+    assert five.query("entry == time").index.tolist() == ["C", "E"]
+    assert (len(five), five.time.idxmax(), five.event.B, five.event.C) == (5, "B", 0, 1)
 
 # %% [markdown]
 # C and E joined and left between two birthdays, so their entry equals their time. Such an *empty
@@ -466,54 +469,62 @@ import warnings
 import numpy as np
 
 import pbrepro
-from pbrepro.studies.study import Cell, Study
+from pbrepro.studies.study import Cell, Fitter, Study
 
-THE_RULE = {"ties": "cloglog", "dropout": True}
+
+def called(rows, **how):
+    with warnings.catch_warnings(action="ignore", category=pbrepro.PbreproWarning):
+        fit = pbrepro.fit(rows, **how)
+    return {"coef": fit.coef.x, "se": fit.se.x} if fit.converged else None
+
+
+def by_the_rule(rows):
+    return called(
+        rows[["entry", "time", "event", "x"]], entry="entry", ties="cloglog", dropout=True
+    )
+
+
+def fitter(rows):  # quicker than pbrepro.fit, where no row has to be set aside
+    columns = [name for name in ["entry", "time", "event", "x"] if name in rows]
+    return Fitter(**{name: rows[name].to_numpy(float) for name in columns})
 
 
 def row_fits(rows, design):
-    def fit(table, **how):
-        return pbrepro.fit(table[["entry", "time", "event", "x"]], entry="entry", **how)
-
-    dropped, added = rows[rows.entry < rows.time], rows.assign(time=rows.time + 1)
+    one_added = rows.assign(time=rows.time + 1)
+    dropped, added = fitter(rows[rows.entry < rows.time]), fitter(one_added)
     if isinstance(design, Ages):
-        tempting = fit(added, **THE_RULE)
+        tempting = by_the_rule(one_added)
     else:
-        tempting = fit(added if isinstance(design, Calendar) else dropped, ties="marginal")
+        tempting = (added if isinstance(design, Calendar) else dropped).outcome("marginal")
     return {
-        "advised": fit(rows, **THE_RULE),
+        "advised": by_the_rule(rows),
         "tempting": tempting,
-        "efron": fit(dropped, ties="efron"),
-        "efron_shifted": fit(added, ties="efron"),
+        "efron": dropped.outcome("efron"),
+        "efron_shifted": added.outcome("efron"),
     }
 
 
 def visit_fits(rows):
     event = np.isfinite(rows.right)
-    at_visit = rows[["x"]].assign(time=rows.right.where(event, rows.left), event=event)
-    midway = at_visit.assign(time=(rows.left + at_visit.time) / 2)
+    dated = rows.assign(time=rows.right.where(event, rows.left), event=event)
+    at_visit, midway = fitter(dated), fitter(dated.assign(time=(dated.left + dated.time) / 2))
     return {
-        "advised": pbrepro.fit(rows, between=("left", "right")),
-        "tempting": pbrepro.fit(at_visit, ties="marginal"),
-        "efron": pbrepro.fit(at_visit, ties="efron"),
-        "efron_shifted": pbrepro.fit(midway, ties="efron"),
+        "advised": called(rows, between=("left", "right")),
+        "tempting": at_visit.outcome("marginal"),
+        "efron": at_visit.outcome("efron"),
+        "efron_shifted": midway.outcome("efron"),
     }
 
 
 def trial(design, rng):
     rows = design.record(design.truth(rng))
-    with warnings.catch_warnings(action="ignore", category=pbrepro.PbreproWarning):
-        if isinstance(design, Visits):
-            fits, set_aside = visit_fits(rows), 0.0
-        else:
-            fits, set_aside = row_fits(rows, design), (rows.entry == rows.time)[rows.event].mean()
-    outcomes = {
-        name: {"coef": fit.coef.x, "se": fit.se.x} if fit.converged else None
-        for name, fit in fits.items()
-    }
-    if outcomes["advised"]:
-        outcomes["advised"]["set_aside"] = set_aside
-    return outcomes
+    if isinstance(design, Visits):
+        fits, set_aside = visit_fits(rows), 0.0
+    else:
+        fits, set_aside = row_fits(rows, design), (rows.entry == rows.time)[rows.event].mean()
+    if fits["advised"]:
+        fits["advised"]["set_aside"] = set_aside
+    return fits
 
 
 # %% [markdown]
