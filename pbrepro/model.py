@@ -11,7 +11,6 @@ from pbrepro.inference.curves import jumps_of
 from pbrepro.messages import of_kind, warn
 from pbrepro.result import Fit
 from pbrepro.samples.roles import Roles
-from pbrepro.samples.sample import Sample
 from pbrepro.ties import METHODS, Method, resolve
 from pbrepro.time_models import Model, model_for
 
@@ -128,10 +127,6 @@ def check_options(roles: Roles, variance: str, firth: bool) -> None:
         raise InputError(f'cluster needs the robust variance, not variance="{variance}".')
     if roles.weights is not None and variance.startswith("prentice"):
         raise InputError(f'variance="{variance}" takes counts, but not case weights.')
-
-
-def fit_sample(sample: Sample, asked: Method, variance: str, firth: bool) -> Fit:
-    return fit_model(model_for(sample.roles)(sample), asked, variance, firth)
 
 
 def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:

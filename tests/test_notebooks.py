@@ -16,7 +16,7 @@ from common import ROOT
 import pbrepro
 from pbrepro.studies.course import notebook_sources
 from pbrepro.studies.prose import STRICT
-from pbrepro.studies.running.execute import read_source
+from pbrepro.studies.running.pairs import read_source
 from pbrepro.studies.scoring import report
 from pbrepro.studies.scoring.scorecard import scorecard
 from pbrepro.studies.store import Store

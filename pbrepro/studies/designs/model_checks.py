@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import log_ndtr
 
 from pbrepro.kernels.risksets import Array
-from pbrepro.model import fit_sample
+from pbrepro.model import fit_model
 from pbrepro.result import Fit
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
@@ -16,6 +16,8 @@ from pbrepro.studies.designs.reliability import shares
 from pbrepro.studies.running.measures import Z95, Outcome
 from pbrepro.studies.running.runner import Study, grid
 from pbrepro.ties import resolve
+from pbrepro.time_models import Model
+from pbrepro.time_models.dropouts import Dropouts
 
 REPLICATES = 1_000
 INTERVALS = 5
@@ -78,11 +80,11 @@ def _fits(design: FiveIntervals, data: pd.DataFrame, **roles: Any) -> dict[str, 
     """As `fit` would give them, but with the table read once where that will do."""
     unused = dict.fromkeys(["event_value", "strata", "entry", "counts", "weights", "cluster"])
     roles = unused | {"time_tolerance": 0} | roles
-    sample, fits = Sample(data, Roles("time", "event", "x", **roles)), {}
+    model, fits = Model(Sample(data, Roles("time", "event", "x", **roles))), {}
     for name in METHODS[design.truth]:
         if name == "dropout":
-            sample = Sample(data, Roles("time", "event", "x", dropout="left", **roles))
-        fits[name] = fit_sample(sample, resolve(name.replace("dropout", "cloglog")), "model", False)
+            model = Dropouts(Sample(data, Roles("time", "event", "x", dropout="left", **roles)))
+        fits[name] = fit_model(model, resolve(name.replace("dropout", "cloglog")), "model", False)
     return fits
 
 

@@ -17,7 +17,6 @@ from nbformat import NotebookNode
 from traitlets.config import Config
 
 from pbrepro.studies.controls import REBUILDING
-from pbrepro.studies.course import notebook_sources as notebook_sources
 from pbrepro.studies.prose import STRICT
 from pbrepro.studies.running.pairs import KERNEL, protect_edits, read_source
 from pbrepro.studies.running.runner import write

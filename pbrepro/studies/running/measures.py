@@ -1,49 +1,16 @@
-"""One fit's outcome, and performance measures with their Monte Carlo standard errors."""
+"""Performance measures, with their Monte Carlo standard errors."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pbrepro.inference.confidence import quantile
-from pbrepro.kernels.risksets import RiskSets
-from pbrepro.newton import Estimate
-from pbrepro.ties import Efron, Method
 
 Z95 = quantile(0.95)
 
 Outcome = dict[str, float]
 Measures = dict[str, tuple[float, float]]  # statistic: value and Monte Carlo standard error
-
-
-def outcome(
-    risk: RiskSets,
-    method: Method,
-    variance: str = "model",
-    firth: bool = False,
-    efron: Estimate | None = None,
-) -> Outcome | None:
-    """`efron` is Efron's estimate on the same rows, from which most methods start."""
-    if efron and method == Efron() and not firth:
-        return read_off(risk, method, efron, variance)
-    return read_off(risk, method, method.estimate(risk, firth, efron), variance)
-
-
-def each_outcome(risk: RiskSets, methods: Mapping[str, Method]) -> dict[str, Outcome | None]:
-    """Several methods on one data set, with Efron's fit made only once."""
-    efron = Efron().estimate(risk)
-    return {name: outcome(risk, method, efron=efron) for name, method in methods.items()}
-
-
-def read_off(
-    risk: RiskSets, method: Method, estimate: Estimate, variance: str = "model"
-) -> Outcome | None:
-    """The first coefficient and its standard error, or None if the fit did not converge."""
-    if not estimate.converged:
-        return None
-    row, cov = risk.basis[0], method.covariance(risk, estimate, variance)
-    return {"coef": row @ estimate.beta, "se": np.sqrt(row @ cov @ row)}
 
 
 def mean(values: pd.Series) -> tuple[float, float]:
