@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from common import DATA, random_table
 
@@ -409,3 +410,14 @@ def test_visits_that_cannot_fix_the_effect():
     assert max(result.loglik_at(b) for b in (-0.5, 1.5)) < best - 1
     shared = data.replace({"left": {8: 6, 16: 12}, "right": {8: 6, 16: 12}})
     assert fit(shared, **model).notes == ()
+
+
+def test_unused_columns_of_any_type_do_not_stop_the_checks(gehan):
+    labels = pa.array(["a", None] * 21, pa.string_view())
+    columns = [[[1]] * 42, pd.date_range("2000", periods=42), pd.arrays.ArrowExtensionArray(labels)]
+    for column in columns:
+        data = gehan.assign(id=column, half=gehan.treated.where(gehan.index % 2 == 0))
+        with pytest.warns(pbrepro.MissingDataWarning):
+            assert len(fit(data, formula="half", ties="efron").notes) == 1
+        with pytest.raises(InputError, match=r"^There is no column 'weeks'"):
+            fit(data, "weeks")

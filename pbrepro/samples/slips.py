@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pbrepro.dataframes.columns import is_plain
+from pbrepro.dataframes.convert import native
 from pbrepro.kernels.risksets import Array
 from pbrepro.samples.sample import VARYING, Sample
 from pbrepro.samples.times import looks_cut
@@ -94,12 +95,12 @@ def several_rows_each(sample: Sample, table: pd.DataFrame) -> str:
 
 def one_row_a_visit(table: pd.DataFrame, formula: Any) -> str:
     """Whether a covariate is filled on the first row of each ID alone, as REDCap exports it."""
-    gaps = [(n, c.isna() | c.isin([""])) for n, c in table.items() if str(n) in str(formula or n)]
-    for key, ids in islice(table.items(), 3):
-        later = ids.astype(str).duplicated().to_numpy()
-        if later.sum() < 0.3 * len(table):
+    for name, column in table.items():
+        empty = column.isna().to_numpy() | pd.Index(native(column.array), object).isin([""])
+        if str(name) not in str(formula or name) or empty.sum() < 0.3 * len(table):
             continue
-        for name, empty in gaps:
+        for key, ids in islice(table.items(), 3):
+            later = pd.Index(map(str, ids)).duplicated()
             if empty[later].all() and np.count_nonzero(~empty) >= max(0.8 * np.sum(~later), 5):
                 return (
                     f"These look like one row for each visit, with {name!r} on the first row of "
@@ -138,15 +139,15 @@ def subjects_repeat(sample: Sample, table: pd.DataFrame) -> str:
         if name in sample.data or not (is_named or place < 3):
             continue
         with suppress(TypeError):  # cells that hold lists
-            ids = pd.factorize(table.iloc[rows, place], use_na_sentinel=False)[0]
-            groups = ids if stratum is None else pd.factorize(ids + n * stratum)[0]
+            ids = pd.Series(native(table.iloc[:, place].array)[rows]).factorize()[0] + 1
+            groups = pd.factorize(ids if stratum is None else ids + (n + 1) * stratum)[0]
             sizes, shared, profile = np.bincount(groups), np.empty(n), sample.arrays.x.sum(axis=1)
             shared[groups] = profile
             repeats = max(n / 20, 10) < len(sizes) <= n - 20 and (shared[groups] == profile).all()
             # Unlike ages or towns, nearly all subjects have the same number of rows.
             if repeats and (is_named or np.mean(sizes == sizes.max()) > 0.8):
                 return (
-                    f"Subjects seem to repeat, since {name!r} has {ids.max() + 1:,} values in "
+                    f"Subjects seem to repeat, since {name!r} has {len(set(ids)):,} values in "
                     f"{n:,} rows, but each row is taken for a new subject. If they are different "
                     f'endpoints, keep the rows of one. Otherwise pass cluster="{name}".'
                 )
@@ -241,10 +242,8 @@ def codes_for_unknown(sample: Sample, table: pd.DataFrame) -> str:
             found += [f"{name!r} has {code:g} in {n:,} of its rows" for code, n in _far(values)]
     if not found:
         return ""
-    return (
-        f"{', and '.join(found)}, far from the other values. If that is a code for unknown, empty "
-        "those cells."
-    )
+    remedy = "If that is a code for unknown, empty those cells."
+    return f"{', and '.join(found)}, far from the other values. {remedy}"
 
 
 def _far(values: Array) -> list[tuple[float, int]]:
