@@ -179,7 +179,7 @@ def test_polars_dates_and_durations():
 @pytest.mark.parametrize(
     ("change", "roles", "message"),
     [
-        ({"time": TRIAL.time * DAY, "start": 0}, {"entry": "start"}, "Make both durations"),
+        ({"time": TRIAL.time * DAY, "start": 0.5}, {"entry": "start"}, "Make both durations"),
         ({"span": TRIAL.time * DAY}, {"offset": "span"}, "'span' holds durations"),
         ({"span": TRIAL.time * DAY}, {"weights": "span"}, "'span' holds durations"),
         ({"age": OPENED}, {}, "'age' holds dates"),
