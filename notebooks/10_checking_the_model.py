@@ -267,7 +267,8 @@ pd.DataFrame({"dfbeta": dfbeta[some], "left out": estimate - refits}).rename_axi
 
 # %%
 twice = pd.concat([gehan, gehan]).reset_index(names="patient")
-naive = pbrepro.fit(twice, formula="treated", ties="marginal")
+anonymous = twice.drop(columns="patient")  # or `fit` would see the repeats, and warn
+naive = pbrepro.fit(anonymous, formula="treated", ties="marginal")
 by_hand = np.sqrt((naive.residuals("dfbeta").treated.groupby(twice.patient).sum() ** 2).sum())
 clustered = pbrepro.fit(twice, formula="treated", ties="marginal", cluster="patient")
 print(f"Each patient once: {fit.se.item():.3f}. Twice, ignoring that: {naive.se.item():.3f}.")
