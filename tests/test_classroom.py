@@ -31,6 +31,11 @@ from pbrepro.studies.course import notebook_sources
 NOTEBOOKS = [source.relative_to(ROOT).with_suffix(".ipynb") for source in notebook_sources(ROOT)]
 LECTURES = [path for path in NOTEBOOKS if path.parent.name == "classroom"]
 WIDGET = "application/vnd.jupyter.widget-view+json"
+SHORTER = {
+    "for seed in range(50)": "for seed in range(2)",
+    "RUNS, STUDIES = 200, 40": "RUNS, STUDIES = 2, 2",
+    "n=50_000": "n=500",
+}
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
@@ -222,8 +227,11 @@ def test_the_students_lecture_runs_from_a_wheel_in_an_empty_folder(lecture, buil
     code += [f"assert pbrepro.__file__.startswith({str(site)!r})"]
     # A new copy of the package would be compiled anew, which takes longer than a few plain fits.
     env = os.environ | {"PYTHONPATH": str(site), "MPLBACKEND": "agg", "NUMBA_DISABLE_JIT": "1"}
-    script = "\n".join(code).replace("for seed in range(50)", "for seed in range(2)")
-    script = script.replace("RUNS = 200", "RUNS = 2").encode()
+    env["PBREPRO_STRICT"] = "0"  # the text cannot hold for so few fits
+    text = "\n".join(code)
+    for many, few in SHORTER.items():
+        text = text.replace(many, few)
+    script = text.encode()
     done = subprocess.run([sys.executable, "-"], input=script, cwd=empty, env=env, stdout=PIPE)
     assert done.returncode == 0
     assert done.stdout.count(check.BLANK.encode()) == sum(tagged(cell, "check") for cell in cells)

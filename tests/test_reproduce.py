@@ -119,6 +119,15 @@ def test_an_edit_to_the_source_may_replace_an_untouched_ipynb(clone, later):
         protect_edits(source, target)
 
 
+def test_a_newer_ipynb_that_was_never_built_is_protected(clone):
+    add(clone, good="# %%\n1\n")
+    source, target = clone / "notebooks" / "good.py", clone / "notebooks" / "good.ipynb"
+    nbformat.write(new_notebook(cells=[new_code_cell("2")]), target)
+    os.utime(source, (1e9, 1e9))
+    with pytest.raises(RuntimeError, match="has an edit"):
+        protect_edits(source, target)
+
+
 def test_the_advised_command_keeps_an_edit(clone):
     add(clone, good="# %%\n1\n")
     source, target = clone / "notebooks" / "good.py", clone / "notebooks" / "good.ipynb"

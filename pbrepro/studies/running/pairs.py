@@ -33,9 +33,7 @@ def read_source(source: Path) -> NotebookNode:
 
 
 def cells_hash(notebook: dict[str, Any]) -> str:
-    cells = [
-        (cell["source"].strip(), cell["metadata"].get("tags", [])) for cell in notebook["cells"]
-    ]
+    cells = [(one["source"].strip(), one["metadata"].get("tags", [])) for one in notebook["cells"]]
     return digest(json.dumps(cells))[:16]
 
 
@@ -44,8 +42,8 @@ def protect_edits(source: Path, target: Path) -> None:
     if not target.exists():
         return
     saved = nbformat.read(target, 4)
-    if AGREED not in saved.metadata:
-        return  # it was never built here
+    if AGREED not in saved.metadata and target.stat().st_mtime <= source.stat().st_mtime:
+        return  # it was never built here, so only the files' times can tell
     if cells_hash(saved) not in (saved.metadata.get(AGREED), cells_hash(read_source(source))):
         raise RuntimeError(
             f"{target.name} has an edit that {source.name} lacks, so both are left as they are. "
