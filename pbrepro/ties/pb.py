@@ -87,11 +87,11 @@ class PoissonBinomial(Refinement):
         """Far out the likelihood is level, and can have a maximum that means nothing."""
         efron = estimate.parent or Efron().estimate(risk)
         with np.errstate(all="ignore"):
-            estimate = estimate._replace(borrowed=_breslow(risk, estimate))
+            breslow = _breslow(risk, estimate)
         least = LEVEL * efron.point.information
-        both = estimate.point.information, estimate.borrowed
+        both = estimate.point.information, breslow
         if efron.converged and all(is_positive(information - least) for information in both):
-            return estimate
+            return estimate._replace(borrowed=breslow)
         drift = estimate.beta - efron.beta if efron.converged else efron.last_step
         return estimate._replace(converged=False, drift=drift)
 
