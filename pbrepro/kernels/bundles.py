@@ -91,5 +91,5 @@ def gather(bundles: Bundles, values: Array, sums: Array, scratch: Array) -> None
 
 
 # The same two, for Python to call.
-spread_kernel = kernel(lambda _, values, x, sums, __: len(values) + x.size + sums.size)(spread)
+spread_kernel = kernel(lambda _, r, x, sums, __: 0.7 * (len(r) + x.size + sums.size))(spread)
 gather_kernel = kernel(lambda _, values, sums, __: len(values) + len(sums))(gather)

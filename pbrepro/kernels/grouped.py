@@ -142,7 +142,7 @@ def _hazards(rows: Rows, times: Times, tie: Tie) -> None:
 
 def _work(rows: Rows, times: Times, tie: Tie, totals: Derivatives, integrate: bool) -> float:
     sizes, p = np.diff(times.ties)[:, 0], len(totals.score)
-    nodes = np.where(rows.weight[times.ties[:, 0]] * sizes > 1, 40 if integrate else 3, 1)
+    nodes = np.where(rows.weight[times.ties[:, 0]] * sizes > 1, 22 if integrate else 3, 1)
     return (nodes * (sizes * (5 + p) + p * p / 3) + sizes * p * p / 3).sum()
 
 
