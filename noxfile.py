@@ -96,6 +96,7 @@ def tests(session: nox.Session) -> None:
     session.run("pytest", "--nbval", "--numprocesses=2", "--dist=loadscope", *session.posargs)
     if not session.posargs:
         under_pandas_3(session)
+        with_jupyter_server(session)
 
 
 def under_pandas_3(session: nox.Session) -> None:
@@ -107,6 +108,13 @@ def under_pandas_3(session: nox.Session) -> None:
     files = [file for file in sorted(Path("tests").glob("test_*.py")) if file.stem not in NUMERICAL]
     own = [file for file in files if "pbrepro.studies" not in file.read_text("utf-8")]
     session.run("pytest", "--numprocesses=2", "--dist=loadscope", *own, env=env)
+
+
+def with_jupyter_server(session: nox.Session) -> None:
+    """It is kept out of the other tests' way, since it makes every import of nbformat slow."""
+    folder = (session.cache_dir / f"jupyter-server-{sys.implementation.cache_tag}").resolve()
+    pip(session, "--target", str(folder), "--constraint", str(LOCK), "jupyter-server")
+    session.run("pytest", "tests/test_saving.py", env={"PYTHONPATH": str(folder)})
 
 
 @nox.session

@@ -276,7 +276,8 @@ def test_pb_does_not_trust_its_likelihood_where_strata_lie_apart(data):
 @pytest.mark.parametrize("roles", [{"weights": "w"}, {"cluster": "id"}])
 def test_checks_that_ignore_heavy_weights_or_clusters_say_so(gehan, roles):
     copies = pd.concat([gehan] * 4).reset_index(names="id").assign(w=50.5)
-    result = fit(copies, formula="treated", ties="efron", **roles)
+    used = copies[["time", "event", "treated", *roles.values()]]
+    result = fit(used, formula="treated", ties="efron", **roles)
     with pytest.warns(pbrepro.MethodWarning, match="This test takes the rows as independent"):
         result.test_proportional_hazards()
     with pytest.warns(pbrepro.MethodWarning, match="band"):

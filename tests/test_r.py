@@ -29,6 +29,7 @@ def test_equals_r(ties, case):
     data = data.assign(
         time=time, w=0.5 + i % 7 / 4, whole=1 + i % 3, id=i // 3, entry=np.minimum(i % 3, time - 1)
     )
+    data = data if "entry" in CASES[case] else data.drop(columns="entry")  # or it would warn
     fit = pbrepro.fit(data, "time", "status", "karno + age", ties=ties, **CASES[case])
     curves = fit.predict_survival(data.iloc[[0, 79]], [1, 3, 8]).T
     ours = {"coef": fit.coef, "cov": fit.cov, "loglik": fit.loglik, "survival": curves}
@@ -53,6 +54,7 @@ def test_the_checks_equal_r(ties, case):
     data = data.assign(
         time=time, w=0.5 + i % 7 / 4, id=i // 3, o=i % 5 / 4, entry=np.minimum(i % 3, time - 1)
     )
+    data = data if "entry" in CHECKED[case] else data.drop(columns="entry")
     fit = pbrepro.fit(data, "time", "status", "karno + celltype", ties=ties, **CHECKED[case])
     bands = fit.survival_bands(data.iloc[[0, 39]], [1, 3, 8])
     ours = {"coef": fit.coef, "surv": bands.survival, "lower": bands.lower, "upper": bands.upper}

@@ -1,7 +1,6 @@
-"""A clone in a reader's hands: what is saved, and what is handed out."""
+"""A clone in a reader's hands: what opens, and what is handed out."""
 
 import json
-import os
 import re
 import runpy
 import shutil
@@ -10,17 +9,14 @@ import sys
 import tarfile
 import zipfile
 from contextlib import chdir
-from datetime import UTC, datetime
 
 import nbformat
 import pytest
 from common import ROOT
 from hatchling.build import build_sdist
-from jupytext import build_sync_jupytext_contents_manager_class
-from traitlets.config import Config, LoggingConfigurable
+from traitlets.config import Config
 
 from pbrepro.studies import course
-from pbrepro.studies.running.pairs import protect_edits
 
 sys.path.append(str(ROOT / "docs" / "classroom"))
 from blanks import blank_code, blank_prose
@@ -30,88 +26,6 @@ from students import hand_out
 SOURCES = course.notebook_sources(ROOT)
 SECRET = "a patient's name"
 SETTINGS = runpy.run_path(ROOT / ".jupyter" / "jupyter_server_config.py", {"get_config": Config})
-
-
-class Files(LoggingConfigurable):
-    """The plain reading and writing under jupytext's manager. jupyter_server, which would do it,
-    is left out of the tests because it makes every import of nbformat slow."""
-
-    allow_hidden = False
-
-    def __init__(self, root_dir):
-        self.root_dir = root_dir
-
-    def _get_os_path(self, path):
-        return str(self.root_dir / path.strip("/"))
-
-    def exists(self, path):
-        return os.path.exists(self._get_os_path(path))
-
-    def dir_exists(self, path):
-        return os.path.isdir(self._get_os_path(path))
-
-    file_exists = exists
-
-    def get(self, path, content=True, type=None, format=None):
-        file = self.root_dir / path.strip("/")
-        text = file.read_text("utf-8")
-        return {
-            "content": nbformat.reads(text, 4) if file.suffix == ".ipynb" else text,
-            "last_modified": datetime.fromtimestamp(file.stat().st_mtime, UTC),
-        }
-
-    def save(self, model, path):
-        SETTINGS["c"].ContentsManager.pre_save_hook(model=model, path=path)
-        text = model["content"]
-        if model["type"] == "notebook":
-            text = nbformat.writes(nbformat.from_dict(text)) + "\n"
-        (self.root_dir / path).write_text(text, "utf-8", newline="\n")
-        return Files.get(self, path)
-
-    def mark_trusted_cells(self, notebook, path):
-        pass
-
-
-def open_and_save(source, folder, edit=lambda notebook: None):
-    """Do so to a copy whose .ipynb is the newer file, and return the copy's .py."""
-    shutil.copy(ROOT / "notebooks" / "jupytext.toml", folder)
-    for age, suffix in (0, ".py"), (1000, ".ipynb"):
-        os.utime(shutil.copy(source.with_suffix(suffix), folder), (1e9 + age, 1e9 + age))
-    manager = build_sync_jupytext_contents_manager_class(Files)(folder)
-    notebook = manager.get(name := f"{source.stem}.ipynb")["content"]
-    notebook.metadata.language_info = {"name": "python", "version": "3.99"}  # as a kernel adds
-    edit(notebook)
-    manager.save({"type": "notebook", "content": json.loads(json.dumps(notebook))}, name)
-    return folder / source.name
-
-
-@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
-def test_opening_and_saving_changes_nothing(source, tmp_path):
-    copy = open_and_save(source, tmp_path)
-    for suffix in ".py", ".ipynb":
-        before, after = (path.with_suffix(suffix).read_text("utf-8") for path in (source, copy))
-        assert after.splitlines() == before.splitlines()
-
-
-def test_an_edit_shows_as_that_edit_and_does_not_block_a_refresh(tmp_path):
-    def edit(notebook):
-        notebook.cells[0].source += "\nMy note."
-
-    copy = open_and_save(SOURCES[0], tmp_path, edit)
-    assert copy.read_text("utf-8").replace("# My note.\n", "", 1) == SOURCES[0].read_text("utf-8")
-    copy.write_text(copy.read_text("utf-8").replace("My note.", "A second thought."), "utf-8")
-    protect_edits(copy, copy.with_suffix(".ipynb"))
-
-
-def test_a_saved_slider_leaves_a_hint_and_its_picture(tmp_path):
-    def run(notebook):
-        shown = [{"application/vnd.jupyter.widget-view+json": {"model_id": "0"}}, picture]
-        notebook.cells[1].outputs = [nbformat.v4.new_output("display_data", d) for d in shown]
-
-    picture = {"image/png": "AAAA", "text/plain": "A figure"}
-    saved = nbformat.read(open_and_save(SOURCES[0], tmp_path, run).with_suffix(".ipynb"), 4)
-    hint, still = (output.data for output in saved.cells[1].outputs)
-    assert (list(hint), still) == (["text/plain"], picture)
 
 
 def test_every_link_of_the_course_opens_under_the_labs_root():
