@@ -12,7 +12,8 @@
 # on six people, with numbers small enough to check on paper.
 #
 # **You will learn** what each tie method computes, what it is called elsewhere, and when the choice
-# matters. You need only have met the Cox model once. **It takes** about 35 minutes.
+# matters. You need only have met the Cox model once. **It takes** about 35 minutes. On a new
+# machine, the first run spends most of a minute compiling.
 
 # %% tags=["parameters"]
 mode = "read"  # use the stored results, and write no files

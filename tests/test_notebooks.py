@@ -182,6 +182,7 @@ def test_the_readme_quotes_the_study_of_recorded_times():
         for name in ("main", "limits")
     )
     covered, tried = (table[table.statistic == "coverage"].value for table in (main, hard))
-    designs, readme = hard.design.nunique(), (ROOT / "README.md").read_text("utf-8")
+    designs = hard.design.nunique()
+    readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
     assert f"covered {covered.min():.0%} to {covered.max():.0%} in everyday" in readme
     assert f"failed in {designs - tried.between(0.92, 0.98).sum()} of {designs}" in readme

@@ -1,4 +1,4 @@
-"""A costly function, for many subjects. See "After the fit" in docs/numerics.md."""
+"""A costly function of the log risk score, for many subjects at the price of a few."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,11 @@ _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(NODES, len(NODES) - 1))
 
 
 def interpolated(function: Callable[[float], Array], eta: Array) -> Array:
-    """`function` at each `eta`, stacked. Like a logistic, it may have no pole within π of them."""
+    """`function` at each `eta`, stacked. It must have no pole within π of the real line.
+
+    Sums of logistic terms are such functions. On a panel of width 2, a polynomial through 20
+    Chebyshev nodes then matches to rounding error. A panel with few subjects is computed directly.
+    """
     middles = 2 * np.round(eta / 2)
     order = middles.argsort(kind="stable")
     pieces = []
