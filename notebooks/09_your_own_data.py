@@ -268,6 +268,7 @@ print(textwrap.fill(" ".join(sentences), 90))
 
 with claims("the Rotterdam data"):
     assert (file, strata, entry, counts, dropout) == (None, None, None, None, True)
+    assert set(fit.columns) == {"time", "status", "age", "nodes", "size", "chemo", "year"}
     apart = comparison.coef.sub(fit.coef, axis=0).div(fit.se, axis=0).abs()
     assert apart.marginal.year > 0.9 > 0.4 > apart.marginal.drop("year").max()
     assert apart.random.year < 0.4
