@@ -332,17 +332,20 @@ def draw(rng, n, hazard, beta, covariate):
 # %% tags=["study"]
 def trial(cell, rng):
     fitter = Fitter(**draw(rng, **cell))
-    fits = [fitter.outcome("breslow", name) for name in VARIANCES.values()]
-    if None in fits:
+    coef = fitter.coef("breslow")
+    if coef is None:
         return {"breslow": None}
-    variances = {f"v{k}": fit["se"] ** 2 for k, fit in enumerate(fits, 1)}
-    return {"breslow": {"coef": fits[0]["coef"], **variances}}
+    outcome = {"coef": coef.item()}
+    for k, name in enumerate(VARIANCES.values(), 1):
+        outcome[f"v{k}"] = fitter.cov("breslow", name).item()
+    return {"breslow": outcome}
 
 
 # %% [markdown]
 # The table reports the estimates' mean and variance, the mean of each $V$, and how often
 # $\hat\beta \pm 1.96 \sqrt{V}$ covers the truth, in percent. Our `mean` and `variance` return each
-# measure with its Monte Carlo standard error.
+# measure with its Monte Carlo standard error. A corrected $V$ can, very rarely, be negative. We
+# keep it in the mean, and count its interval as a miss.
 
 
 # %% tags=["study"]
@@ -351,7 +354,7 @@ def measures(cell, fits):
     for k in 1, 2, 3:
         found[f"v{k}"] = mean(fits[f"v{k}"])
     for k in 1, 2, 3:
-        covers = abs(fits.coef - cell["beta"]) <= 1.96 * np.sqrt(fits[f"v{k}"])
+        covers = (fits.coef - cell["beta"]) ** 2 <= 1.96**2 * fits[f"v{k}"]
         found[f"coverage{k}"] = mean(100 * covers)
     return found
 

@@ -112,7 +112,7 @@ def test_undoing_the_edit_brings_back_the_stored_results(reader):
 @pytest.mark.parametrize(
     ("old", "new", "same"),
     [
-        ("<= 1.96 *", "<= 1.95 *", False),  # four replicates would not notice
+        ("<= 1.96**2", "<= 1.95**2", False),  # four replicates would not notice
         ("x = 0.5 * (np.sign", "x = 0.6 * (np.sign", False),  # in `draw`, which the trial calls
         ('"unbiased": "prentice"}', '"unbiased": "prentice-floor"}', False),  # a constant
         ("beta=[0.0, 0.693]", "beta=[0, 0.693]", False),  # other seeds
@@ -121,6 +121,13 @@ def test_undoing_the_edit_brings_back_the_stored_results(reader):
 )
 def test_the_seal_covers_the_code_in_view(old, new, same):
     assert (edited_study(old, new).fingerprint() == study_cells("04").study.fingerprint()) == same
+
+
+def test_a_negative_variance_stays_in_the_study_as_a_number():
+    study = study_cells("04").study
+    cell = study.cell(**CELL | {"covariate": "normal"})
+    fit = study.trial(cell.design, study.generator(cell, 2241))["breslow"]
+    assert fit["v2"] == pytest.approx(-0.00823, abs=1e-5)
 
 
 def test_a_recomputed_cell_stands_beside_the_print():

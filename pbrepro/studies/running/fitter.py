@@ -52,12 +52,16 @@ class Fitter:
         estimate = self.estimate(self.method(ties), firth)
         return self.risk.basis.dot(estimate.beta) if estimate.converged else None
 
-    def se(self, ties: str | Method, variance: str = "model", firth: bool = False) -> Array | None:
+    def cov(self, ties: str | Method, variance: str = "model", firth: bool = False) -> Array | None:
+        """As it comes, even where `fit` would refuse it for not being positive."""
         method, basis = self.method(ties), self.risk.basis
         if not (estimate := self.estimate(method, firth)).converged:
             return None
-        cov = method.covariance(self.risk, estimate, variance)
-        return np.sqrt(basis.dot(cov).dot(basis.T).diagonal())
+        return basis.dot(method.covariance(self.risk, estimate, variance)).dot(basis.T)
+
+    def se(self, ties: str | Method, variance: str = "model", firth: bool = False) -> Array | None:
+        cov = self.cov(ties, variance, firth)
+        return None if cov is None else np.sqrt(cov.diagonal())
 
     def outcome(
         self, ties: str | Method, variance: str = "model", firth: bool = False
