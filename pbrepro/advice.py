@@ -7,28 +7,12 @@ is said hardly to matter only if that is so under both answers.
 from typing import NamedTuple
 
 from pbrepro.errors import MethodWarning
-from pbrepro.messages import of_kind
+from pbrepro.messages import call, of_kind
 from pbrepro.result import Fit
 
 #: Distances between two estimates, in standard errors.
 SMALL_GAP, LARGE_GAP = 0.25, 1.0
 FEW_EVENTS = 50
-
-#: The one rule, and the guide from how the times were recorded to the call. The course shows both.
-RULE = (
-    "If times are rounded, record every event and last contact by the interval that it fell in, "
-    "and use the dropout fit, unless follow-up could end only at an interval's end (then use the "
-    "marginal)."
-)
-FEW_TIES = "If hardly any times are tied, the methods agree, and Efron's will do."
-GUIDE = {
-    "Rounded": 'ties="cloglog", dropout=True',
-    "Rounded, and follow-up could end only at an interval's end": 'ties="marginal"',
-    "Only as lying between two visits (the fit overshoots with many strata or covariates)": (
-        'between=("left", "right")'
-    ),
-    "On a truly discrete scale, or as matched sets in strata": 'ties="discrete"',
-}
 
 QUESTION = "Could follow-up end inside an interval?"
 ROUNDING = (
@@ -38,10 +22,6 @@ ROUNDING = (
 ROUNDING_ENTRIES = (
     "Do so too if people could enter, or begin a treatment, inside one. Record every entry, event "
     "and last contact by the interval that it fell in, with nothing added to any."
-)
-MATCHED = (
-    "Each stratum has one time for all its rows. If these are matched sets, report "
-    'ties="discrete", which is conditional logistic regression, and read no further.'
 )
 
 
@@ -77,10 +57,17 @@ def advise(fits: dict[str, Fit], tied: bool, leaving: Leaving | None, matched: b
         return Advice(["No method gave an estimate."], ())
     lines, methods = _choose(fits, tied, leaving)
     if matched:
-        lines, methods = [MATCHED, *lines], ("discrete", *methods)
+        first = (
+            "Each stratum has one time for all its rows. If these are matched sets, report "
+            f"{call(ties='discrete')}, which is conditional logistic regression, and read no "
+            "further."
+        )
+        lines, methods = [first, *lines], ("discrete", *methods)
     marginal = fits.get("marginal")
     if "marginal" in methods and marginal and not marginal.firth and marginal.events < FEW_EVENTS:
-        lines[-1] += " With so few events, firth=True trims the marginal's small-sample bias."
+        lines[-1] += (
+            f" With so few events, {call(firth=True)} trims the marginal's small-sample bias."
+        )
     if "dropout" in methods:
         lines += [f"No other fit allows for dropouts, but {text}" for text in _cautions(dropout)]
         fits = {name: fit for name, fit in fits.items() if not fit.method.takes_dropouts}
@@ -94,17 +81,18 @@ def advise_on_visits(fits: dict[str, Fit], ends: tuple[str, str]) -> Advice:
     lines = [
         f"{_verdict(furthest)} Dating each event at its right end or its midpoint, and using "
         f"Efron's method, moves an estimate by up to {furthest:.2f} standard errors.",
-        f'For events known only to lie between visits, report between=("{ends[0]}", "{ends[1]}").',
+        f"For events known only to lie between visits, report {call(between=ends)}.",
     ]
     return Advice(lines + _cautions(between), ("between",))
 
 
 def _choose(fits: dict[str, Fit], tied: bool, leaving: Leaving | None) -> Advice:
+    efron = call(ties="efron")
     if leaving and leaving.stated and leaving.fit:
         said = f"You have said who left inside an interval, so report {leaving.call}."
         return Advice([said], ("dropout",))
     if not tied and (leaving is None or leaving.ignorable):
-        said = 'No event times are tied, so there is nothing to correct. Report ties="efron".'
+        said = f"No event times are tied, so there is nothing to correct. Report {efron}."
         return Advice([said], ("efron",))
     # With weights, which the marginal does not take, cloglog stands in for it.
     weighted = any(fit._roles.weights is not None for fit in fits.values())
@@ -131,11 +119,13 @@ def _choose(fits: dict[str, Fit], tied: bool, leaving: Leaving | None) -> Advice
             f"{_verdict(spread)} The estimates of {', '.join(first)} and {last} differ by at most "
             f"{spread:.2f} standard errors."
         )
-        return Advice([verdict, 'Report ties="efron".'], ("efron",))
+        return Advice([verdict, f"Report {efron}."], ("efron",))
     else:
         verdict = "These fits do not settle whether the choice matters."
     if leaving is None:
-        use = f'Dropouts make little or no difference. For rounded times, report ties="{plain}".'
+        use = (
+            f"Dropouts make little or no difference. For rounded times, report {call(ties=plain)}."
+        )
         return Advice([verdict, use], (plain,))
     late = any(fit._roles.entry is not None for fit in fits.values())
     return Advice([verdict, *_question(leaving, plain, late)], ("dropout", plain))
@@ -144,7 +134,7 @@ def _choose(fits: dict[str, Fit], tied: bool, leaving: Leaving | None) -> Advice
 def _question(leaving: Leaving, plain: str, late_entry: bool) -> list[str]:
     hint = "The data cannot say, but you can."
     yes = f"- If it could, report the dropout fit, {leaving.call}. "
-    no = f'- If it could end only at an interval\'s end, report ties="{plain}".'
+    no = f"- If it could end only at an interval's end, report {call(ties=plain)}."
     if leaving.fit is None:
         yes = f"- If it could, you need {leaving.call}, but it is not shown. {leaving.problem}"
     else:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import pbrepro
+from pbrepro.messages import IN_SHELL
 
 _METHODS = "pb, breslow, efron, discrete, marginal, em, random, cloglog"
 _COMMANDS = {
@@ -37,16 +38,18 @@ _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "append"}
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _options(arguments)
+    spelling = IN_SHELL.set(options["format"] != "json")  # JSON is for programs
     try:
         from pbrepro.commands import run
-        from pbrepro.display.export import as_options
 
         return run(**options)
     except pbrepro.InputError as error:
-        print(f"pbrepro: error: {as_options(str(error))}", file=sys.stderr)
+        print(f"pbrepro: error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130
+    finally:
+        IN_SHELL.reset(spelling)
 
 
 def _options(arguments: Sequence[str] | None) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def run(command: str, file: str, format: str, **options: Any) -> int:
             said = {part for part in report if isinstance(part, str)}
             remarks = [line for line in remarks if line.removeprefix("warning: ") not in said]
     for remark in dict.fromkeys(remarks):
-        print(f"pbrepro: {export.as_options(remark)}", file=sys.stderr)
+        print(f"pbrepro: {remark}", file=sys.stderr)
     _print(text)
     return int(isinstance(result, Comparison) and not (result.fits or result.dropout))
 

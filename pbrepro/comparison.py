@@ -15,7 +15,7 @@ from pbrepro.diagnostics import estimation_discrepancy, sum_of_squared_hazards
 from pbrepro.display.report import Report, Shown, number
 from pbrepro.errors import ConvergenceWarning, InputError, PbreproWarning
 from pbrepro.kernels.risksets import Array
-from pbrepro.messages import of_kind
+from pbrepro.messages import call, of_kind
 from pbrepro.model import MODEL, check_options, fit_model
 from pbrepro.result import Fit
 from pbrepro.samples.roles import Roles
@@ -248,8 +248,9 @@ def _attempt(model: Model, method: Method, variance: str, firth: bool, patient: 
     model.check(method, sample.roles, variance, firth)
     if not patient and method.seconds(sample.risk) > PATIENCE:
         method.likelihood(sample.risk)  # which refuses what it could not do however long we waited
+        by_name = call(ties=[method.name])
         raise InputError(
-            f'It would be slow with ties this large. To run it anyway, pass ties=["{method.name}"].'
+            f"It would be slow with ties this large. To run it anyway, pass {by_name}."
         )
     return fit_model(model, method, variance, firth)
 
@@ -269,20 +270,19 @@ def _allow_for_dropouts(model: Model, variance: str, plain: Fit | None) -> Leavi
         if not (sample.set_aside or _leave_among_events(sample)):
             return None
         if looks_cut(sample.arrays, sample.empty_pieces):
-            call = 'ties="cloglog", dropout="name", naming a column that marks those who left'
-            return Leaving(call, None, CUT)
-    who = sample.roles.dropout
-    call = 'ties="cloglog", dropout=' + ("True" if who is True else f'"{who}"')
+            named = call(ties="cloglog", dropout="name")
+            return Leaving(f"{named}, naming a column that marks those who left", None, CUT)
+    needed = call(ties="cloglog", dropout=sample.roles.dropout)
     variance = variance if variance == "robust" else "model"
     try:
         fit = fit_model(Dropouts(sample), Cloglog(), variance, False)
         plain = plain or fit_model(Model(sample.with_dropouts(False)), Cloglog(), variance, False)
     except InputError as error:
-        return Leaving(call, None, str(error))
+        return Leaving(needed, None, str(error))
     if not fit.converged:
-        return Leaving(call, None, _why_not_converged(fit))
+        return Leaving(needed, None, _why_not_converged(fit))
     shift = gap(plain, fit) if plain.converged else np.nan
-    return Leaving(call, fit, "", stated, shift, bool(sample.set_aside))
+    return Leaving(needed, fit, "", stated, shift, bool(sample.set_aside))
 
 
 def _leave_among_events(sample: Sample) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from pbrepro.errors import InputError
 from pbrepro.kernels.grouped import grouped_hazard
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.messages import call
 from pbrepro.result import Fit
 from pbrepro.ties import PoissonBinomial
 
@@ -50,7 +51,7 @@ def sum_of_squared_hazards(fit: Fit) -> float:
 def accurate_loglik(fit: Fit, coef: ArrayLike) -> float:
     """The log of (13) at any coefficients, with the updated baseline of a PB fit."""
     if not isinstance(fit.method, PoissonBinomial):
-        raise InputError(f'This needs a fit with ties="pb", not "{fit.method.name}".')
+        raise InputError(f'This needs a fit with {call(ties="pb")}, not "{fit.method.name}".')
     solution = fit._solution
     risk, beta = solution.risk, solution.beta
     likelihood = fit.method.given(risk, grouped_hazard(risk, beta), beta)

@@ -1,8 +1,13 @@
 """What we tell the user about a table or a fit."""
 
+import shlex
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+#: While this is set, messages name the command line's options, and not Python's arguments.
+IN_SHELL = ContextVar("in_shell", default=False)
 
 
 class Note(NamedTuple):
@@ -24,3 +29,28 @@ def warn(notes: Iterable[Note], stacklevel: int) -> None:
     for note in notes:
         if note.kind:
             warnings.warn(str(note), note.kind, stacklevel=stacklevel + 1)
+
+
+def call(**arguments: Any) -> str:
+    """Arguments as the user would type them: `ties="efron"`, or `--ties efron`.
+
+    With the value `...`, an argument is only named.
+    """
+    if IN_SHELL.get():
+        return " ".join(_as_option(name, value) for name, value in arguments.items())
+    return ", ".join(f"{name}={_in_python(value)}" for name, value in arguments.items())
+
+
+def _in_python(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        inside = ", ".join(map(_in_python, value))
+        return f"[{inside}]" if isinstance(value, list) else f"({inside})"
+    if isinstance(value, str):
+        return f'"{value}"'
+    return "" if value is ... else str(value)
+
+
+def _as_option(name: str, value: Any) -> str:
+    values = value if isinstance(value, list | tuple) else [value]
+    words = [str(value) for value in values if value is not True and value is not ...]
+    return shlex.join([f"--{name.replace('_', '-')}", *words])

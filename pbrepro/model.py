@@ -8,7 +8,7 @@ import numpy as np
 from pbrepro.errors import ConvergenceWarning, InputError, MethodWarning
 from pbrepro.inference import notes
 from pbrepro.inference.curves import jumps_of
-from pbrepro.messages import of_kind, warn
+from pbrepro.messages import call, of_kind, warn
 from pbrepro.result import Fit
 from pbrepro.samples.roles import Roles
 from pbrepro.ties import METHODS, Method, resolve
@@ -124,9 +124,9 @@ def check_options(roles: Roles, variance: str, firth: bool) -> None:
     if firth not in (True, False):
         raise InputError(f"firth must be True or False, not {firth!r}.")
     if roles.cluster is not None and variance not in ("model", "robust"):
-        raise InputError(f'cluster needs the robust variance, not variance="{variance}".')
+        raise InputError(f"cluster needs the robust variance, not {call(variance=variance)}.")
     if roles.weights is not None and variance.startswith("prentice"):
-        raise InputError(f'variance="{variance}" takes counts, but not case weights.')
+        raise InputError(f"{call(variance=variance)} takes counts, but not case weights.")
 
 
 def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
@@ -140,7 +140,7 @@ def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
         cov, jumps = basis @ whitened @ basis.T, jumps_of(risk, method, estimate)
     if estimate.converged and not (cov.diagonal() > 0).all():
         others = ", ".join(other for other in method.variances if other != variance)
-        raise InputError(f'variance="{variance}" is not positive here. Try one of {others}.')
+        raise InputError(f"{call(variance=variance)} is not positive here. Try one of {others}.")
     if estimate.converged:
         said = [*sample.notes, model.caution(risk, method, estimate, whitened)]
     else:

@@ -17,7 +17,7 @@ from pbrepro.inference import confidence, curves, hypotheses, proportionality, r
 from pbrepro.inference.hypotheses import ChiSquared
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.messages import Note
+from pbrepro.messages import IN_SHELL, Note
 from pbrepro.samples.roles import Roles
 from pbrepro.samples.slips import whole_weights
 from pbrepro.ties import Method
@@ -29,10 +29,6 @@ if TYPE_CHECKING:
 NO_RATIO_TEST = (
     "With a sandwich variance the likelihood ratio is no test, since it takes the rows as "
     "independent and a weight as so many subjects. Use wald_test() or score_test()."
-)
-PREFER_PROFILE = (
-    "With Firth's penalty these Wald intervals and p-values can mislead. Use "
-    'intervals(method="profile") and test_terms().'
 )
 
 
@@ -293,7 +289,7 @@ class Fit(Shown):
                 for name, (s, df, p) in tests.items()
             ),
             *self.notes,
-            *([PREFER_PROFILE] if self.firth and solution.trusts_likelihood else []),
+            *([_prefer_profile()] if self.firth and solution.trusts_likelihood else []),
         ]
 
     def _call(self) -> str:
@@ -301,3 +297,9 @@ class Fit(Shown):
         options |= {"firth": True} if self.firth else {}
         options |= self._solution.model.options()
         return ", ".join(f"{name}={value!r}" for name, value in options.items())
+
+
+def _prefer_profile() -> str:
+    in_python = 'intervals(method="profile") and test_terms()'
+    better = "--intervals profile and --test-terms" if IN_SHELL.get() else in_python
+    return f"With Firth's penalty these Wald intervals and p-values can mislead. Use {better}."

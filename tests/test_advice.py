@@ -4,15 +4,14 @@ import re
 
 import numpy as np
 import pytest
-from common import ROOT
 
 import pbrepro
 from pbrepro import compare, datasets
-from pbrepro.advice import GUIDE, QUESTION, RULE
+from pbrepro.advice import QUESTION
 from pbrepro.simulate import Cho
 
 QUICK = ["pb", "breslow", "efron", "discrete", "marginal", "cloglog"]
-DROPOUT, MARGINAL, _, _ = GUIDE.values()
+DROPOUT, MARGINAL = 'ties="cloglog", dropout=True', 'ties="marginal"'
 MODELS = {
     "bladder": {"time": "time"},
     "gehan": {"time": "time"},
@@ -77,12 +76,6 @@ def test_the_verdict(design, ties, said):
 def test_a_warning_gives_the_rule_too():
     with pytest.warns(pbrepro.MethodWarning, match=f"Use {DROPOUT}, unless.*{MARGINAL}"):
         pbrepro.fit(Cho(300, 1.5, 2, 0.2).sample(), ties="pb")
-
-
-def test_the_readme_gives_the_rule_and_the_guide():
-    readme = (ROOT / "README.md").read_text("utf-8")
-    assert dict(re.findall(r"(?m)^\| (.*) \| `((?:ties|between)=.*)` \|$", readme)) == GUIDE
-    assert RULE in " ".join(readme.replace("*", "").split())
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,11 @@
+import ast
 import inspect
 import io
 import json
+import re
 import subprocess
 import sys
+from contextvars import copy_context
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ from common import DATA, METHODS, ROOT
 
 import pbrepro
 from pbrepro.cli import main
-from pbrepro.display.export import as_options
+from pbrepro.messages import IN_SHELL, call
 
 GEHAN = ROOT / "data" / "datasets" / "gehan.csv"
 
@@ -202,14 +205,44 @@ def test_a_method_warning_shows_once_on_one_screen(run, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("python", "shell"),
+    ("arguments", "python", "shell"),
     [
-        ('Use ties="marginal", firth=True.', "Use --ties marginal --firth."),
-        ('ties="cloglog", dropout="left early", if', "--ties cloglog --dropout 'left early', if"),
-        ('pass ties=["em"].', "pass --ties em."),
-        ('Use intervals(method="profile").', "Use --intervals profile."),
-        ("'ties=True' and properties=True", "'ties=True' and properties=True"),
+        ({"ties": "efron", "firth": True}, 'ties="efron", firth=True', "--ties efron --firth"),
+        ({"dropout": "left early"}, 'dropout="left early"', "--dropout 'left early'"),
+        ({"ties": ["em"]}, 'ties=["em"]', "--ties em"),
+        ({"between": ("a", "b")}, 'between=("a", "b")', "--between a b"),
+        ({"event_value": 1}, "event_value=1", "--event-value 1"),
+        ({"strata": ...}, "strata=", "--strata"),
     ],
 )
-def test_calls_are_spelt_as_options(python, shell):
-    assert as_options(python) == shell
+def test_both_spellings_of_a_call(arguments, python, shell):
+    context = copy_context()
+    context.run(IN_SHELL.set, True)
+    assert (call(**arguments), context.run(call, **arguments)) == (python, shell)
+
+
+def test_no_message_spells_a_call_by_hand():
+    """The command line would print it in Python's spelling."""
+    spelt = re.compile(r"\b(ties|variance|dropout|firth|transform|between|strata|cluster|entry)=")
+    for path in (ROOT / "pbrepro").rglob("*.py"):
+        if "studies" not in path.parts:
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
+            texts = [n.value for n in nodes if isinstance(n, ast.Constant) and n not in docstrings]
+            assert not [text for text in texts if spelt.search(str(text))], path
+
+
+def test_a_name_that_looks_like_a_call_is_printed_as_it_is(run, gehan, tmp_path):
+    gehan.assign(**{"no, dropout=1": 0}).to_csv(path := tmp_path / "a.csv", index=False)
+    assert "'no, dropout=1' is constant" in run("fit", path)[2]
+
+
+def test_the_spelling_of_one_run_does_not_outlast_it(run, gehan):
+    assert "--ties pb does not take firth" in run("fit", GEHAN, "--firth")[2]
+    with pytest.raises(pbrepro.InputError, match='ties="pb" does not take firth'):
+        pbrepro.fit(gehan, firth=True)
+
+
+def test_json_keeps_the_spelling_of_python(run):
+    words = "fit", DATA / "inputs" / "matched_pairs.csv", "--formula", "x", "--strata", "set"
+    assert 'Use ties="discrete"' in json.loads(run(*words, "--format", "json")[1])["notes"][0]

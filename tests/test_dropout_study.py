@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from common import ROOT, study_cells
+from common import ROOT, RULE, study_cells
 from scipy import optimize
 
 import pbrepro
-from pbrepro.advice import RULE, SMALL_GAP
+from pbrepro.advice import SMALL_GAP
 from pbrepro.studies.designs import dropouts
 
 six = study_cells("06")

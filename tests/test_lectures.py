@@ -7,11 +7,12 @@ from itertools import pairwise
 import jupytext
 import nbformat
 import pytest
-from common import ROOT, run_cells
+from common import ROOT, RULE, run_cells
 
-from pbrepro import advice, simulate
+from pbrepro import simulate
 from pbrepro.studies.running import execute
 from pbrepro.studies.scoring import scorecard
+from pbrepro.studies.show import GUIDE
 from pbrepro.studies.store import Store
 
 FOLDER = ROOT / "notebooks" / "classroom"
@@ -194,4 +195,10 @@ def test_the_books_contents_find_every_printed_table(tools):
 
 @each_lecture
 def test_a_lecture_gives_the_packages_rule(name):
-    assert advice.RULE in prose(name).replace("**", "")
+    assert RULE in prose(name).replace("**", "")
+
+
+def test_the_readme_gives_the_rule_and_the_guide():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert dict(re.findall(r"(?m)^\| (.*) \| `((?:ties|between)=.*)` \|$", readme)) == GUIDE
+    assert RULE in " ".join(readme.replace("*", "").split())

@@ -2,24 +2,12 @@
 
 import json
 import re
-import shlex
 from math import isfinite
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pbrepro.display import report
-
-_ARGUMENT = re.compile(
-    r"(?<![\w'])(ties|variance|dropout|firth|transform|offset|strata|event_value|cluster|between)="
-    r"""(True|\d+|\[[^]]*\]|\([^)]*\)|"[^"]*"|'[^']*'|(?=[ ,.]|$))"""
-    r"(, (?=(?:ties|variance|dropout|firth|between)=))?"
-)
-_CALLS = {
-    'intervals(method="profile")': "--intervals profile",
-    "intervals()": "--intervals wald",
-    "test_terms()": "--test-terms",
-}
 
 
 class Check(NamedTuple):
@@ -33,28 +21,11 @@ class Check(NamedTuple):
 Checks = dict[str, Check]
 
 
-def as_options(text: str) -> str:
-    """A message in the command line's spelling: `ties="efron"` becomes `--ties efron`."""
-
-    def option(match: re.Match[str]) -> str:
-        name, value, joined = match.groups()
-        words = [shlex.quote(word) for _, word in re.findall(r"""(["'])(.*?)\1""", value)]
-        words = [value] if value.isdigit() else words
-        spelled = " ".join([f"--{name.replace('_', '-')}", *words])
-        return f"{spelled} " if joined else spelled
-
-    for call, options in _CALLS.items():
-        text = text.replace(call, options)
-    return _ARGUMENT.sub(option, text)
-
-
 def as_text(parts: report.Report, checks: Checks) -> str:
-    title, *body = parts
-    body = [as_options(part) if isinstance(part, str) else part for part in body]
     for heading, table, settings in checks.values():
         how = ", ".join(f"{name}: {value}" for name, value in settings.items())
-        body += ["", f"{heading} ({how})", table.rename_axis(index=None, columns=None)]
-    return report.as_text([title, *body])
+        parts = [*parts, "", f"{heading} ({how})", table.rename_axis(index=None, columns=None)]
+    return report.as_text(parts)
 
 
 def as_csv(table: pd.DataFrame, checks: Checks) -> str:

@@ -11,6 +11,7 @@ from formulaic.transforms import TRANSFORMS, C, stateful_transform
 from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
 from pbrepro.formulas.design import MAX_TERMS, check_levels, check_size
+from pbrepro.messages import call
 
 # A function with a `_state` keeps in it what it learns from the fit's rows, for use on new rows.
 State = dict[str, Any]
@@ -166,21 +167,25 @@ FUNCTIONS: dict[str, Any] = {
 
 _SPLINE = 'For a natural cubic spline, write cr(age, df=3, constraints="center").'
 _NO_PENALTY = "Penalised terms are not fitted here."
-#: What to write in place of the functions that other software has.
-INSTEAD = {
-    "strata": "Pass strata= as an argument, and cross a term with its column, as in sex * C(site).",
-    "cluster": "Pass cluster= as an argument, not in the formula.",
-    "offset": "Make the offset a column, and pass its name as offset=.",
-    "Surv": "Give the formula's right-hand side only, and name time= and event=.",
-    "tt": "Split the rows into periods, pass entry=, and cross the term with the period.",
-    "frailty": "Frailties are not fitted here. Pass the group as cluster= or strata=.",
-    "ridge": f"{_NO_PENALTY} For estimates that run off to infinity, pass firth=True.",
-    "pspline": f"{_NO_PENALTY} {_SPLINE}",
-    **dict.fromkeys(("ns", "nsk", "rcs", "s"), _SPLINE),
-    "ordered": "For the polynomial contrasts of R's ordered factors, write C(grade, Poly).",
-    **dict.fromkeys(("i.", "ib"), "For categories, write C(a) + C(b), or C(a, Treatment(2))."),
-    "interaction": "Write C(a):C(b).",
-    "is.na": "Rows with missing values are dropped first, so make the column beforehand.",
-    "seq": "Write the numbers out, as in [40, 50, 60], or use np.arange.",
-    **dict.fromkeys(("pd.cut", "pd.qcut"), "Write cut(age, [0, 50, 65, np.inf])."),
-}
+
+
+def instead(function: str) -> str | None:
+    """What to write in place of a function that other software has."""
+    strata, cluster, entry = call(strata=...), call(cluster=...), call(entry=...)
+    return {
+        "strata": f"Use {strata} instead, and cross a term with its column, as in sex * C(site).",
+        "cluster": f"Pass {cluster} as an argument, not in the formula.",
+        "offset": f"Make the offset a column, and pass its name as {call(offset=...)}.",
+        "Surv": "Give the formula's right-hand side only, and name time= and event=.",
+        "tt": f"Split the rows into periods, pass {entry}, and cross the term with the period.",
+        "frailty": f"Frailties are not fitted here. Pass the group as {cluster} or {strata}.",
+        "ridge": f"{_NO_PENALTY} For estimates that run off to infinity, pass {call(firth=True)}.",
+        "pspline": f"{_NO_PENALTY} {_SPLINE}",
+        **dict.fromkeys(("ns", "nsk", "rcs", "s"), _SPLINE),
+        "ordered": "For the polynomial contrasts of R's ordered factors, write C(grade, Poly).",
+        **dict.fromkeys(("i.", "ib"), "For categories, write C(a) + C(b), or C(a, Treatment(2))."),
+        "interaction": "Write C(a):C(b).",
+        "is.na": "Rows with missing values are dropped first, so make the column beforehand.",
+        "seq": "Write the numbers out, as in [40, 50, 60], or use np.arange.",
+        **dict.fromkeys(("pd.cut", "pd.qcut"), "Write cut(age, [0, 50, 65, np.inf])."),
+    }.get(function)

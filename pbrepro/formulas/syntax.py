@@ -15,7 +15,7 @@ from collections.abc import Hashable, Sequence
 from pbrepro.dataframes import columns
 from pbrepro.errors import InputError
 from pbrepro.formulas.design import Variable, all_others
-from pbrepro.formulas.functions import CONSTANTS, CONTRASTS, FUNCTIONS, INSTEAD
+from pbrepro.formulas.functions import CONSTANTS, CONTRASTS, FUNCTIONS, instead
 
 KEY = re.compile(r"_pbrepro[CE]?\d+_")
 TEXT = r"""(?P<text>"[^"]*"|'[^']*')"""
@@ -87,7 +87,7 @@ class Syntax:
         self.outline = re.sub(r"%in%(?!\s*\()", ":", self.outline)
         outline = re.sub(r"(\*\*|\^)\s*[1-9]\d*(?![\w.])", " ", self.outline)
         if re.search(r"\(\s*1\s*\|", outline):
-            raise InputError(INSTEAD["frailty"])
+            raise InputError(instead("frailty"))
         if _ARITHMETIC.search(outline):
             raise InputError(
                 "Outside I(), a formula only combines terms. Put arithmetic and conditions inside "
@@ -157,8 +157,8 @@ class Syntax:
             return word
         if not after.startswith(("(", "[")):
             return self._key(word)
-        if called and word in INSTEAD:
-            raise InputError(f"A formula cannot use {word}(). {INSTEAD[word]}")
+        if called and (remedy := instead(word)):
+            raise InputError(f"A formula cannot use {word}(). {remedy}")
         names = set(map(columns.fold, self._names))
         for dot in reversed(list(re.finditer(r"\.", word))):
             if columns.fold(word[: dot.start()]) in names:

@@ -9,6 +9,7 @@ from scipy import special
 from pbrepro.errors import InputError
 from pbrepro.inference.hypotheses import holding, progress
 from pbrepro.inference.solution import Solution
+from pbrepro.messages import IN_SHELL, call
 from pbrepro.newton import Array, Objective
 
 MAX_REFITS = 60
@@ -44,9 +45,10 @@ def profile(fit: Solution, z: float) -> Array:
     offered = fit.loglik is not None and fit.method.is_calibrated(fit.risk)
     fit.require(offered, "valid profile likelihood")
     if not fit.trusts_likelihood:
+        wald = call(intervals="wald") if IN_SHELL.get() else "intervals()"
         raise InputError(
-            f'A profile interval would ignore variance="{fit.variance}". Use intervals(), or refit '
-            'with variance="observed" and no cluster.'
+            f"A profile interval would ignore {call(variance=fit.variance)}. Use {wald}, or refit "
+            f"with {call(variance='observed')} and no cluster."
         )
     objective, terms = fit.objective, progress(range(len(fit.coef)), "intervals")
     return np.array([[_limit(fit, objective, k, side * z) for side in (-1, 1)] for k in terms])

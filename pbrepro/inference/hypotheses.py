@@ -10,6 +10,7 @@ from scipy import linalg, special
 
 from pbrepro.errors import MethodWarning
 from pbrepro.inference.solution import Solution
+from pbrepro.messages import call
 from pbrepro.newton import Array, Estimate, Objective, newton_within
 from pbrepro.ties import Marginal
 
@@ -50,8 +51,8 @@ def score(fit: Solution) -> ChiSquared:
         check = _quadratic(*Marginal().likelihood(fit.risk)(zero)[1:])
         if not abs(statistic - check) <= 1 + check / 4:
             warnings.warn(
-                f'With strata or entry, the score test of ties="{fit.method.name}" is unreliable. '
-                f'Use ties="marginal", whose statistic is {check:.3g}.',
+                f"With strata or entry, the score test of {call(ties=fit.method.name)} is "
+                f"unreliable. Use {call(ties='marginal')}, whose statistic is {check:.3g}.",
                 MethodWarning,
                 stacklevel=3,
             )

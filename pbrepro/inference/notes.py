@@ -5,7 +5,7 @@ import numpy as np
 from pbrepro.dataframes.columns import some
 from pbrepro.errors import ConvergenceWarning
 from pbrepro.kernels.risksets import RiskSets
-from pbrepro.messages import Note
+from pbrepro.messages import Note, call
 from pbrepro.newton import Estimate
 from pbrepro.samples.sample import Sample
 from pbrepro.ties.method import Method
@@ -38,9 +38,12 @@ def runaway(model: Model, risk: RiskSets, method: Method, estimate: Estimate) ->
 
 
 def for_separation(model: Model, method: Method) -> str:
-    if ties := model.penalised(method):
-        return f'Leave it out, merge rare categories, or use ties="{ties}" with firth=True.'
-    return "Leave it out, or merge rare categories."
+    """The remedies, with a method that estimates the same thing under Firth's penalty."""
+    if not model.takes_firth or model.sample.set_aside:
+        return "Leave it out, or merge rare categories."
+    ties = "marginal" if model.sample.arrays.weight is None else "efron"
+    penalised = call(ties=method.name if method.ratio == "odds ratio" else ties)
+    return f"Leave it out, merge rare categories, or use {penalised} with {call(firth=True)}."
 
 
 def thin_start(sample: Sample) -> Note | None:

@@ -11,6 +11,7 @@ from pbrepro.inference.confidence import quantile
 from pbrepro.inference.hypotheses import ChiSquared, as_table, chi_squared
 from pbrepro.inference.solution import Solution
 from pbrepro.kernels.risksets import Array, Arrays
+from pbrepro.messages import call
 from pbrepro.newton import Point
 from pbrepro.ties import Marginal
 
@@ -64,7 +65,7 @@ def _transformed(arrays: Arrays, times: Array, transform: str) -> Array:
         return times
     if transform == "log":
         if not times.all():
-            raise InputError('transform="log" needs times above zero. Use "km" or "rank".')
+            raise InputError(f'{call(transform="log")} needs times above zero. Use "km" or "rank".')
         return np.log(times)
     count = np.ones(len(arrays.time)) if arrays.count is None else arrays.count
     grid, position = np.unique(arrays.time, return_inverse=True)
@@ -123,7 +124,7 @@ def _with_parts(fit: Solution, purpose: str) -> Solution:
         if fit.converged and not estimate.converged:
             raise InputError(
                 f"The {purpose} would come from the marginal likelihood, which has no maximum "
-                'here. Refit with ties="marginal", firth=True.'
+                f"here. Refit with {call(ties='marginal', firth=True)}."
             )
         fit = fit._replace(method=Marginal(), coef=fit.risk.basis @ estimate.beta)
     fit.require(True, purpose)

@@ -11,6 +11,7 @@ import pandas as pd
 from pbrepro.dataframes.columns import fold, is_categorical, is_date, is_plain, require, some
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array
+from pbrepro.messages import call
 
 LIFE_TABLE = ' If they are numbers of events, see "A life table" in docs/other-software.md.'
 _SYNONYMS = {"true": "1", "false": "0", "y": "yes", "n": "no"}
@@ -21,8 +22,7 @@ def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
     """Which rows are events, and any doubt about that. `event_value` may be a tuple of several."""
     if event_value is None:
         remedy = (
-            "Correct the cells, or say which value marks an event with event_value "
-            "(--event-value on the command line)."
+            f"Correct the cells, or say which value marks an event with {call(event_value=...)}."
         )
         return _yes_or_no(column, remedy, LIFE_TABLE), ""
     is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
@@ -33,7 +33,7 @@ def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
     absent = [value for value in wanted if _word(value) not in words]
     among = f"is not among the values of {column.name!r}, which are {some(values)}."
     if not marks.any():
-        raise InputError(f"There are no events: event_value={event_value!r} {among}")
+        raise InputError(f"There are no events: {call(event_value=event_value)} {among}")
     if absent:
         return marks[codes], f"The event_value {some(absent)} {among}"
     if set(words[marks]) == {"0"} and set(words) <= set(map(str, range(len(words) + 1))):

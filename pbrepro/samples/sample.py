@@ -18,7 +18,7 @@ from pbrepro.formulas.design import Design, listed
 from pbrepro.formulas.rank import Chains, find_fault
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import Array, Arrays, RiskSets
-from pbrepro.messages import Note
+from pbrepro.messages import Note, call
 from pbrepro.samples import labels, times
 from pbrepro.samples.roles import Roles
 
@@ -272,7 +272,12 @@ def _groups(column: pd.Series) -> pd.Categorical:
 def _counts(column: pd.Series) -> Array:
     count = columns.numbers(column)
     whole = (count >= 0) & (count % 1 == 0)
-    require(whole, column, "must hold whole numbers from 0", "Use weights= for case weights.")
+    require(
+        whole,
+        column,
+        "must hold whole numbers from 0",
+        f"Use {call(weights=...)} for case weights.",
+    )
     if not 0 < count.sum() <= MAX_COUNT:
         raise InputError(f"{column.name!r} totals {count.sum():,.0f}, not 1 to {MAX_COUNT:,}.")
     return count

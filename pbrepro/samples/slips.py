@@ -16,6 +16,7 @@ import pandas as pd
 from pbrepro.dataframes.columns import is_plain
 from pbrepro.dataframes.convert import native
 from pbrepro.kernels.risksets import Array
+from pbrepro.messages import call
 from pbrepro.samples.sample import VARYING, Sample
 from pbrepro.samples.times import looks_cut
 
@@ -43,10 +44,11 @@ def censoring_as_event(sample: Sample, table: pd.DataFrame) -> str:
     if event.all():
         return ""
     examples = codes[event][0], codes[~event][0]
-    yes, no = (f'"{code}"' if isinstance(code, str) else int(code) for code in examples)
+    yes, no = (code if isinstance(code, str) else int(code) for code in examples)
     return (
-        f"{name!r} is taken to mark an event by {yes}, but its name suggests the opposite, and "
-        f"files are coded both ways. Say which with event_value={no} or event_value={yes}."
+        f"{name!r} is taken to mark an event by {yes!r}, but its name suggests the opposite, and "
+        f"files are coded both ways. Say which with {call(event_value=no)} or "
+        f"{call(event_value=yes)}."
     )
 
 
@@ -123,7 +125,7 @@ def _unused_entry(sample: Sample, table: pd.DataFrame) -> str:
         if is_entry:
             return (
                 f"These rows seem to begin at {name!r}, but every row is taken for a subject "
-                f'followed from the start. Pass entry="{name}".'
+                f"followed from the start. Pass {call(entry=name)}."
             )
     return ""
 
@@ -149,7 +151,7 @@ def subjects_repeat(sample: Sample, table: pd.DataFrame) -> str:
                 return (
                     f"Subjects seem to repeat, since {name!r} has {len(set(ids)):,} values in "
                     f"{n:,} rows, but each row is taken for a new subject. If they are different "
-                    f'endpoints, keep the rows of one. Otherwise pass cluster="{name}".'
+                    f"endpoints, keep the rows of one. Otherwise pass {call(cluster=name)}."
                 )
     return ""
 
@@ -208,8 +210,8 @@ def pieces_as_dropouts(sample: Sample, table: pd.DataFrame) -> str:
     if sample.roles.dropout is not True or not looks_cut(sample.arrays, sample.empty_pieces):
         return ""
     return (
-        f"{CUT} dropout=True takes each such piece for a dropout, so name a column of the true "
-        "dropouts instead."
+        f"{CUT} {call(dropout=True)} takes each such piece for a dropout, so name a column of the "
+        "true dropouts instead."
     )
 
 
@@ -220,7 +222,7 @@ def whole_weights(sample: Sample, table: pd.DataFrame | None = None) -> str:
     return (
         f"The weights in {sample.named['weights']!r} are whole numbers, so the standard errors, "
         "tests and bands take each row for that many subjects. If that is so, pass them as counts. "
-        'If they are sampling weights, use variance="robust".'
+        f"If they are sampling weights, use {call(variance='robust')}."
     )
 
 
@@ -231,7 +233,7 @@ def few_clusters(sample: Sample, table: pd.DataFrame) -> str:
     return (
         f"There are only {found} clusters, too few for a robust variance, which may be far too "
         "small. If their labels repeat within larger groups, name both columns, as in "
-        'cluster=["area", "unit"]. Or make them strata, if the covariates vary within them.'
+        f"{call(cluster=['area', 'unit'])}. Or make them strata, if covariates vary within them."
     )
 
 

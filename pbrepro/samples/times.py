@@ -9,6 +9,7 @@ from pbrepro.dataframes import columns
 from pbrepro.dataframes.dates import unit_of
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array, Arrays
+from pbrepro.messages import call
 
 
 def read_times(
@@ -16,7 +17,7 @@ def read_times(
 ) -> tuple[Array, Any]:
     """The times, and the entries or None. Adding 0 makes a copy, and turns -0 into 0."""
     if exits.dtype.kind == "f" and not np.isfinite(exits.values).all():
-        remedy = 'If these are the right ends of intervals, use between=("left", "right").'
+        remedy = f"If these are the right ends of intervals, use {call(between=('left', 'right'))}."
         columns.require(np.isfinite(exits.to_numpy(float)), exits, "has infinite values", remedy)
     if entries is None:
         return merge_times(columns.times(exits) + 0.0, tolerance), None
@@ -24,8 +25,9 @@ def read_times(
     remedy = "A row is at risk after its entry and up to its time."
     columns.require(entry <= time, entries, f"must come before {exits.name!r}", remedy)
     remedy += (
-        ' If both were rounded, use ties="cloglog", dropout=True, which sets such rows aside. '
-        "Dropping them for another method, or adding 1 to the times, can make a false effect."
+        f" If both were rounded, use {call(ties='cloglog', dropout=True)}, which sets such rows "
+        "aside. Dropping them for another method, or adding 1 to the times, can make a false "
+        "effect."
     )
     if not allow_empty:
         columns.require(entry < time, entries, f"must come before {exits.name!r}", remedy)

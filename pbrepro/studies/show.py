@@ -15,7 +15,6 @@ from matplotlib.ticker import NullLocator, ScalarFormatter
 from pandas.api.types import is_numeric_dtype
 
 import pbrepro
-from pbrepro.advice import GUIDE
 from pbrepro.display.forest import style
 from pbrepro.kernels.jit import compiling
 from pbrepro.studies.scoring.scorecard import GATE
@@ -83,6 +82,17 @@ class Folded:
     def _repr_html_(self) -> str:
         summary = f"<summary>{escape(self.title)}</summary>"
         return f"<details>{summary}\n{worded(self.table).to_html(border=0)}\n</details>"
+
+
+#: The guide from how the times were recorded to the call. The README has it too.
+GUIDE = {
+    "Rounded": 'ties="cloglog", dropout=True',
+    "Rounded, and follow-up could end only at an interval's end": 'ties="marginal"',
+    "Only as lying between two visits (the fit overshoots with many strata or covariates)": (
+        'between=("left", "right")'
+    ),
+    "On a truly discrete scale, or as matched sets in strata": 'ties="discrete"',
+}
 
 
 class Guide:

@@ -1,6 +1,7 @@
 """The tie methods. Pass one as `ties=` where a name alone does not carry the options you need."""
 
 from pbrepro.errors import InputError
+from pbrepro.messages import call
 from pbrepro.ties.breslow import Breslow
 from pbrepro.ties.cloglog import Cloglog
 from pbrepro.ties.discrete import Discrete
@@ -24,16 +25,6 @@ __all__ = [
 
 _ALL = (PoissonBinomial, Breslow, Efron, Discrete, Marginal, EM, PseudoComplete, Cloglog)
 METHODS: dict[str, type[Method]] = {method.name: method for method in _ALL}
-#: What other software and the textbooks call things.
-ELSEWHERE = {
-    "exactm": 'Stata\'s exactm is ties="marginal".',
-    "exactp": 'Stata\'s exactp is ties="discrete".',
-    **dict.fromkeys(
-        ["logit", "logistic"],
-        'The conditional logit is ties="discrete". For the textbooks\' model, with an intercept '
-        'for each period, see "The pooled logit" in docs/other-software.md.',
-    ),
-}
 
 
 def resolve(ties: str | Method) -> Method:
@@ -42,12 +33,19 @@ def resolve(ties: str | Method) -> Method:
     name = ties.strip().lower() if isinstance(ties, str) else None
     if name == "exact":
         raise InputError(
-            'ties="exact" can mean two things. Use "discrete" for the sum over subsets (R\'s '
-            "exact, Stata's exactp), or \"marginal\" for the sum over orders (SAS's EXACT, "
+            f'{call(ties="exact")} can mean two things. Use "discrete" for the sum over subsets '
+            "(R's exact, Stata's exactp), or \"marginal\" for the sum over orders (SAS's EXACT, "
             "Stata's exactm)."
         )
-    if name in ELSEWHERE:
-        raise InputError(f"There is no ties={ties!r} here. {ELSEWHERE[name]}")
+    if name in ("exactm", "exactp"):
+        ours = call(ties="marginal" if name == "exactm" else "discrete")
+        raise InputError(f"There is no {call(ties=ties)} here. Stata's {name} is {ours}.")
+    if name in ("logit", "logistic"):
+        raise InputError(
+            f"There is no {call(ties=ties)} here. The conditional logit is "
+            f"{call(ties='discrete')}. For the textbooks' model, with an intercept for each "
+            'period, see "The pooled logit" in docs/other-software.md.'
+        )
     if name not in METHODS:
         raise InputError(
             f"ties must be one of {', '.join(METHODS)}, or an object such as "

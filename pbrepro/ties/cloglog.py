@@ -7,6 +7,7 @@ import numpy as np
 from pbrepro.kernels.grouped import Intervals, grouped_hazard
 from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.messages import call
 from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.efron import Refinement
 from pbrepro.ties.method import Doubt
@@ -44,4 +45,4 @@ class Cloglog(Refinement):
         if np.array_equal(risk.weight, risk.count):
             return against_marginal(risk, estimate.beta)
         doubt = without_the_extras(risk, estimate.beta)
-        return doubt and doubt._replace(call='ties="efron", which takes weights')
+        return doubt and doubt._replace(call=f"{call(ties='efron')}, which takes weights")

@@ -7,6 +7,7 @@ import numpy as np
 from pbrepro.errors import InputError
 from pbrepro.kernels.orders import SMALL, expected_score
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.messages import call
 from pbrepro.newton import Estimate, Objective, newton
 from pbrepro.ties.efron import Refinement
 from pbrepro.ties.marginal import Marginal
@@ -38,8 +39,8 @@ class EM(Refinement):
         if risk.failures.max() > MAX_TIE:
             raise InputError(
                 f"The largest tie has {risk.failures.max():,.0f} events, and EM takes at most "
-                f'{MAX_TIE}. Use ties="marginal", which also sums over the orders within a tie '
-                "and takes any size."
+                f"{MAX_TIE}. Use {call(ties='marginal')}, which also sums over the orders within "
+                "a tie and takes any size."
             )
         return lambda beta: expected_score(risk, beta)[0]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pbrepro.errors import InputError
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.messages import call
 from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.efron import Efron
 from pbrepro.ties.method import Method, invert
@@ -50,7 +51,8 @@ class PseudoComplete(Method):
         if risk.count.sum() > MAX_SUBJECTS:
             raise InputError(
                 f"The counts total {risk.count.sum():,.0f}, and a random order takes at most "
-                f'{MAX_SUBJECTS:,} subjects. Use ties="marginal", which sums over all orders.'
+                f"{MAX_SUBJECTS:,} subjects. Use {call(ties='marginal')}, which sums over all "
+                "orders."
             )
         last = np.maximum(risk.stop - 1, 0)
         leaves = ~risk.event & (risk.first < risk.stop) & (risk.time == risk.times[last])

@@ -8,6 +8,7 @@ import numpy as np
 
 from pbrepro.kernels.grouped import Intervals
 from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.messages import call
 from pbrepro.ties.method import Doubt
 
 MAX_STEP = 0.5  # of Newton's method toward the marginal estimate, in its standard errors
@@ -15,10 +16,6 @@ MIN_RATIO = 0.85  # of a fit's standard error to the marginal's
 TINY = 5  # risk sets up to this size bias both methods, whatever the step
 SMALL = 20  # up to this size, the risk sets are named as the cause
 FEW = 10  # so few subjects behind a term are named as the cause
-FOR_ROUNDED = (
-    'ties="cloglog", dropout=True, unless follow-up could end only at an interval\'s end (then use '
-    'ties="marginal"). Record every event and last contact by the interval that it fell in'
-)
 
 
 def against_marginal(
@@ -28,12 +25,12 @@ def against_marginal(
 
     `score` is the method's own at `beta`, where that is not zero.
     """
-    size = _typical_size(risk)
+    size, remedy = _typical_size(risk), call(ties="marginal")
     small_sets = Doubt(
         np.ones(len(beta), bool),
         f"the risk sets are small (typically {size:.0f} subjects), and this method needs a "
         "baseline hazard for each",
-        'ties="discrete" for matched sets, or otherwise ties="marginal"',
+        f"{call(ties='discrete')} for matched sets, or otherwise {remedy}",
     )
     if size <= TINY:
         return small_sets
@@ -42,11 +39,16 @@ def against_marginal(
         return None
     if (_subjects_behind(risk)[terms] < FEW).all():
         cause = "very few subjects carry it, so the data are close to separation"
-        return Doubt(terms, cause, 'ties="marginal", firth=True')
+        return Doubt(terms, cause, call(ties="marginal", firth=True))
     if size <= SMALL:
         return small_sets._replace(terms=terms)
-    call = 'ties="marginal"' if cov is None else FOR_ROUNDED  # cloglog cannot be its own remedy
-    return Doubt(terms, "the ties are heavy for an effect this strong", call)
+    if cov is not None:  # only for PB, since cloglog cannot be its own remedy
+        remedy = (
+            f"{call(ties='cloglog', dropout=True)}, unless follow-up could end only at an "
+            f"interval's end (then use {remedy}). Record every event and last contact by the "
+            "interval that it fell in"
+        )
+    return Doubt(terms, "the ties are heavy for an effect this strong", remedy)
 
 
 def _far_from_marginal(

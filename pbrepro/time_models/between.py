@@ -11,7 +11,7 @@ from pbrepro.errors import InputError, MethodWarning
 from pbrepro.kernels.risksets import Array
 from pbrepro.kernels.turnbull import Baseline
 from pbrepro.kernels.visits import Visits
-from pbrepro.messages import Note
+from pbrepro.messages import Note, call
 from pbrepro.newton import Estimate
 from pbrepro.samples import slips
 from pbrepro.samples.roles import Roles
@@ -35,7 +35,8 @@ class VisitSample(Sample):
 
     def outcome_columns(self) -> dict[str, Hashable]:
         if not (isinstance(ends := self.roles.between, tuple) and len(ends) == 2):
-            raise InputError('between must name two columns, as in between=("left", "right").')
+            example = call(between=("left", "right"))
+            raise InputError(f"between must name two columns, as in {example}.")
         for role, default in UNUSED.items():
             if getattr(self.roles, role) != default:
                 why = "Late entry is not supported." if role == "entry" else CENSORING
@@ -73,8 +74,9 @@ def censored_with_a_right_end(sample: Any, table: pd.DataFrame) -> str:
 class BetweenVisits(Model):
     reader = VisitSample
     checks = (censored_with_a_right_end, slips.subjects_repeat, *slips.FOR_ANY_MODEL)
+    arguments = ("between",)
     default_ties = "cloglog"  # which this model equals where all the rows share their visits
-    has_risk_sets = False
+    has_risk_sets = takes_firth = False
 
     def __init__(self, sample: Any) -> None:
         self.sample, self.visits = sample, sample.risk
@@ -82,8 +84,8 @@ class BetweenVisits(Model):
     @classmethod
     def check(cls, method: Method, roles: Roles, variance: str, firth: bool) -> None:
         for option, asked in [
-            (f'ties="{method.name}"', method != Cloglog()),
-            (f'variance="{variance}"', variance not in Finkelstein.variances),
+            (call(ties=method.name), method != Cloglog()),
+            (call(variance=variance), variance not in Finkelstein.variances),
             ("firth", firth),
         ]:
             if asked:
@@ -133,17 +135,11 @@ class BetweenVisits(Model):
             "shows the range, and the standard error means nothing."
         )
 
-    def options(self) -> dict[str, Any]:
-        return {"between": self.sample.roles.between}
-
     def counted(self) -> str:
         return f"{self.sample.subjects(self.sample.arrays.event):,} events"
 
     def refusal(self, method: Method, purpose: str) -> str:
         return f"A fit with between has no {purpose}."
-
-    def penalised(self, method: Method) -> None:
-        return None
 
     def shown_jumps(self, hazard: Array) -> Array:
         return hazard != 0

@@ -1,10 +1,9 @@
 """Rounded times, where some of the censored left inside their last interval."""
 
-from typing import Any
-
 from pbrepro.errors import InputError
 from pbrepro.kernels.origins import risk_sets
 from pbrepro.kernels.risksets import RiskSets
+from pbrepro.messages import call
 from pbrepro.samples.roles import Roles
 from pbrepro.ties import Method
 from pbrepro.ties.dropout import WithDropouts
@@ -14,14 +13,15 @@ from pbrepro.time_models.model import Model
 class Dropouts(Model):
     """Dropping out is a second way to leave an interval. `sample.arrays.dropout` marks who did."""
 
+    arguments = ("dropout",)
     knows_dropouts = True
+    takes_firth = False
 
     @classmethod
     def check(cls, method: Method, roles: Roles, variance: str, firth: bool) -> None:
         if not method.takes_dropouts:
-            raise InputError(
-                f'ties="{method.name}" cannot allow for dropouts. Use ties="cloglog" with dropout.'
-            )
+            own, other = call(ties=method.name), call(ties="cloglog")
+            raise InputError(f"{own} cannot allow for dropouts. Use {other} with dropout.")
         super().check(method, roles, variance, firth)
 
     def prepared(self, asked: Method) -> tuple[RiskSets, Method]:
@@ -32,11 +32,5 @@ class Dropouts(Model):
         same_coordinates = risk.origins is None and sample.risk.origins is None
         return risk, WithDropouts(sample.risk if same_coordinates else None)
 
-    def options(self) -> dict[str, Any]:
-        return {"dropout": self.sample.roles.dropout}
-
     def counted(self) -> str:
         return f"{super().counted()}, {self.sample.subjects(self.sample.arrays.dropout):,} dropouts"
-
-    def penalised(self, method: Method) -> None:
-        return None

@@ -8,7 +8,7 @@ from pbrepro.dataframes.columns import some
 from pbrepro.dataframes.convert import as_frame
 from pbrepro.errors import InputError, MethodWarning, PbreproWarning
 from pbrepro.kernels.risksets import Array, RiskSets
-from pbrepro.messages import Note, warn
+from pbrepro.messages import Note, call, warn
 from pbrepro.newton import Estimate
 from pbrepro.samples import slips
 from pbrepro.samples.roles import Roles
@@ -21,9 +21,11 @@ class Model:
 
     reader = Sample
     checks = tuple(slips.CHECKS)
+    arguments: tuple[str, ...] = ()  # those of `fit` that choose this model
     default_ties = "pb"
     has_risk_sets = True  # and so ties, which other methods could handle
     knows_dropouts = False
+    takes_firth = True
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
@@ -49,7 +51,7 @@ class Model:
     def check(cls, method: Method, roles: Roles, variance: str, firth: bool) -> None:
         """Refuse what this model cannot do by this method."""
         for option, asked, takes in [
-            (f'variance="{variance}"', True, lambda m: variance in m.variances),
+            (call(variance=variance), True, lambda m: variance in m.variances),
             ("weights", roles.weights is not None, lambda m: m.takes_weights),
             ("cluster", roles.cluster is not None, lambda m: "robust" in m.variances),
             ("firth", firth, lambda m: m.takes_firth),
@@ -58,7 +60,7 @@ class Model:
                 others = ", ".join(name for name, other in METHODS.items() if takes(other))
                 hint = " For frequencies, use counts." if option == "weights" else ""
                 raise InputError(
-                    f'ties="{method.name}" does not take {option}; {others} can.{hint}'
+                    f"{call(ties=method.name)} does not take {option}; {others} can.{hint}"
                 )
 
     def prepared(self, asked: Method) -> tuple[RiskSets, Method]:
@@ -73,7 +75,7 @@ class Model:
             terms = some(self.sample.terms[doubt.terms])
             return Note(
                 MethodWarning,
-                f'ties="{method.name}" is unreliable here for {terms}: {doubt.cause}. '
+                f"{call(ties=method.name)} is unreliable here for {terms}: {doubt.cause}. "
                 "The estimate may be off, or its interval too short.",
                 f"Use {doubt.call}.",
             )
@@ -85,8 +87,7 @@ class Model:
         return ""
 
     def options(self) -> dict[str, Any]:
-        """The arguments of `fit` that chose this model."""
-        return {}
+        return {name: getattr(self.sample.roles, name) for name in self.arguments}
 
     def counted(self) -> str:
         """How the display counts the events."""
@@ -94,18 +95,8 @@ class Model:
         return f"{events:,} events at {len(np.unique(times)):,} distinct times"
 
     def refusal(self, method: Method, purpose: str) -> str:
-        return (
-            f'A fit with ties="{method.name}" has no {purpose}. Refit with ties="marginal", which '
-            "has."
-        )
-
-    def penalised(self, method: Method) -> str | None:
-        """The method that estimates the same thing with Firth's penalty, if one can."""
-        if self.sample.set_aside:
-            return None
-        if method.ratio == "odds ratio":
-            return method.name
-        return "marginal" if self.sample.arrays.weight is None else "efron"
+        own, other = call(ties=method.name), call(ties="marginal")
+        return f"A fit with {own} has no {purpose}. Refit with {other}, which has."
 
     def shown_jumps(self, hazard: Array) -> Array | slice:
         """Which jumps of the baseline are listed and drawn."""
