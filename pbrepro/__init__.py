@@ -34,7 +34,7 @@ __all__ = [
     "simulate",
     "ties",
 ]
-__version__: str
+__version__ = "0.3.0"
 
 # Each name is imported when it is first used, so that `pbrepro --help` need not load pandas.
 _HOMES = {
@@ -58,9 +58,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name == "__version__":
-            value = import_module("importlib.metadata").version("pbrepro")
-        elif name in _HOMES:
+        if name in _HOMES:
             value = getattr(import_module(f"pbrepro.{_HOMES[name]}"), name)
         elif name.isidentifier() and not name.startswith("_") and find_spec(f"pbrepro.{name}"):
             value = import_module(f"pbrepro.{name}")
@@ -71,4 +69,4 @@ else:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__, *_HOMES.values(), "newton", "__version__"})
+    return sorted({*globals(), *__all__, *_HOMES.values(), "newton"})

@@ -54,9 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _options(arguments: Sequence[str] | None) -> dict[str, Any]:
     parser = argparse.ArgumentParser(prog="pbrepro", description="Cox regression with tied times.")
-    parser.add_argument(
-        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version"
-    )
+    parser.add_argument("--version", action="version", version=pbrepro.__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(
@@ -129,11 +127,3 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument_group("only where the file leaves a doubt").add_argument
     for option, text in _FILE.items():
         add(f"--{option}", help=text)
-
-
-class _Version(argparse.Action):
-    """argparse's own would look the version up even for `--help`."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        print(pbrepro.__version__)
-        parser.exit()

@@ -449,9 +449,10 @@ def test_parquet_types(tmp_path):
     assert_frame_equal(read_table(tmp_path / "a.pq"), expected, check_exact=True)
 
 
-def test_parquet_without_pyarrow_names_the_extra(save, monkeypatch):
+def test_only_parquet_fails_where_pyarrow_cannot_load(save, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(InputError, match="`parquet` extra"):
+    assert read_table(save(b"t,e\n1,0\n2,1\n")).t.tolist() == [1, 2]
+    with pytest.raises(InputError, match="pyarrow"):
         read_table(save(b"PAR1", "a.parquet"))
 
 

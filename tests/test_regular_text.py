@@ -25,13 +25,10 @@ ODD = [
 ]
 
 
-@pytest.fixture(params=["pyarrow", "pandas"], scope="module", autouse=True)
-def parser(request):
-    """With a head and chunks this short, a few rows reach every part of the short cut."""
-    with (
-        patch.multiple(regular, find_spec=lambda name: name == request.param, HEAD=3, CHUNK=2),
-        patch.object(layout, "HEAD", 3),
-    ):
+@pytest.fixture(scope="module", autouse=True)
+def short_head():
+    """With a head this short, a few rows reach every part of the short cut."""
+    with patch.object(regular, "HEAD", 3), patch.object(layout, "HEAD", 3):
         yield
 
 
@@ -71,9 +68,17 @@ def test_each_odd_cell_below_the_head(cell):
     check(f"t,x\n,1.234\n,3\n{cell},4\n")
 
 
-@pytest.mark.parametrize("end", ["3,4\n5,6,7,8\n9,1,2", ",,\n3,4,5", "Mean,4,5", "a note,,"])
+@pytest.mark.parametrize(
+    "end", ["3,4\n5,6,7,8\n9,1,2", ",,\n3,4,5", "Mean,4,5", "a note,,", "\n3,4,5"]
+)
 def test_odd_rows_below_the_head(end):
     check(f"t,x,y\na,1,2\nb,3,4\n{end}\n")
+
+
+@pytest.mark.parametrize("start", ["", "\n", "\n\n\n\n", '"', 't,"\n'])
+@pytest.mark.parametrize("rows", ["", "\n1,2", "\n\n1,2"])
+def test_blank_lines_open_quotes_and_no_rows_in_the_head(start, rows):
+    check(f"{start}t,x{rows}")
 
 
 def test_files_from_r_and_pandas_take_the_short_cut():
@@ -87,6 +92,5 @@ def test_files_from_r_and_pandas_take_the_short_cut():
 
 
 def test_a_long_file_takes_the_short_cut():
-    rows = "".join(f"{number},{'a' * 50}\n" for number in range(6000))
-    with patch.object(regular, "CHUNK", 1000):
-        assert regular.read_regular(f"t,x\n{rows}", ",").t.tolist() == list(range(6000))
+    rows = "".join(f"{number},{'a' * 50}\n" for number in range(60_000))  # several blocks
+    assert regular.read_regular(f"t,x\n{rows}", ",").t.tolist() == list(range(60_000))

@@ -1,7 +1,4 @@
-"""Take a table from pandas, polars or Arrow, and hold it in types that pandas has by itself.
-
-Neither polars nor pyarrow is needed, except by someone who has such a table.
-"""
+"""Take a table from pandas, polars or Arrow, and hold it in types that pandas has by itself."""
 
 from typing import Any
 
@@ -39,7 +36,7 @@ def _from_arrow(table: Any) -> pd.DataFrame:
 
 
 def _from_polars(column: Any) -> Any:
-    """polars' own `to_pandas` needs pyarrow, which its users often lack."""
+    """polars' own `to_pandas` would merge long IDs, and leave a category's levels unsorted."""
     kind = column.dtype.base_type().__name__
     if kind == "Enum":
         return pd.Categorical(column.to_numpy(), column.dtype.categories.to_list(), ordered=True)

@@ -1,14 +1,13 @@
 """A short cut for text that a program wrote: one header, then one full row on every line.
 
-The parsers of pyarrow and pandas are several times faster than ours, but they forgive stray quotes
-or pad short rows. So they get only text on which all must agree, and the rest goes the careful way.
+pyarrow's parser is several times faster than ours, but it forgives stray quotes. So it gets only
+text on which both must agree, and the rest goes the careful way.
 """
 
 import csv
-import io
 import re
-from collections.abc import Sequence
-from importlib.util import find_spec
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,133 +15,77 @@ import pandas as pd
 from pbrepro.reading.cells import MISSING, Column, tidy, widen
 from pbrepro.reading.layout import HEAD, TOTALS, find_header, kind_of
 
+SEPARATORS = ",\t|"  # the others come with decimal commas or with padding
 NEWLINE, QUOTE = ord("\n"), ord('"')
-CHUNK = 50_000  # rows parsed at once, which bounds the parser's memory
 DOUBTFUL = re.compile(r",|\..*\.|\d{16}|(?i:nan)")  # cells whose reading depends on other cells
-# Before 3.1, pandas' quick conversion is exact only up to 15 digits and without an exponent.
-EXACT_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-SHAPES = bytes.maketrans(b"123456789.E", b"0000000000e")
 
 
 def read_regular(text: str, separator: str) -> pd.DataFrame | None:
     """The table that the careful reader gives, or None where that has to decide."""
-    if separator not in ",\t|":  # the others come with decimal commas or with padding
-        return None
-    if not text.endswith("\n") or text.endswith("\n\n"):
-        text = text.rstrip("\n") + "\n"
-    content = text.encode(errors="surrogatepass")
-    if (ends := _line_ends(content, ord(separator))) is None:
-        return None
-    lines = [*content[: ends[:HEAD][-1]].split(b"\n"), content[ends[-2] + 1 : -1]]
-    try:
+    with suppress(ValueError, csv.Error, ImportError):  # as from a short row, or a stray word
+        content = text.encode().rstrip(b"\n") + b"\n"
+        if separator not in SEPARATORS or not _quotes_are_in_place(content, separator):
+            return None
+        lines = [*content.split(b"\n", HEAD)[:-1], content.rsplit(b"\n", 2)[-2]]
         *head, last = map(tuple, csv.reader(map(bytes.decode, lines), delimiter=separator))
         names = [tidy(cell) for cell in head[0]]
+        kinds = [set(map(kind_of, cells[1:])) - {"missing"} for cells in zip(*head, strict=True)]
         if not _are_ordinary(names, last) or find_header(dict(enumerate(head)))[0] != 0:
             return None
-        kinds = [set(map(kind_of, cells)) - {"missing"} for cells in zip(*head[1:], strict=True)]
-        parse = _by_arrow if not EXACT_PANDAS and find_spec("pyarrow") else _by_pandas
-        table = parse(content, separator, [kind == {"number"} for kind in kinds])
-    except (ValueError, OverflowError, ImportError):
-        return None
-    if table is None or len(table) != len(ends) - 1:
-        return None
-    table.columns, table.index = names, pd.Index(np.arange(2, len(ends) + 1), name="line")
-    if not names[0] and not table.pop("").is_unique:  # row labels from R or pandas
-        return None
-    return _converted(table)
+        types = ["float64" if kind == {"number"} else "string" for kind in kinds]
+        table = _parsed(content, separator, dict(zip(names, types, strict=True)))
+        if 0 < len(table) == content.count(b"\n") - 1:
+            return _converted(table)
+    return None
 
 
-def _line_ends(content: bytes, separator: int) -> np.ndarray | None:
-    """Where the lines end, if all have the same number of cells and every quote is in its place."""
-    data = np.frombuffer(content, np.uint8)
-    ends, cuts = np.flatnonzero(data == NEWLINE), np.flatnonzero(data == separator)
-    if b'"' in content:
-        quotes, beside = np.flatnonzero(data == QUOTE), [separator, NEWLINE, QUOTE]
-        if (
-            (quotes.searchsorted(ends) % 2).any()  # a cell runs over the end of a line
-            or not np.isin(data[quotes[::2] - 1], beside).all()
-            or not np.isin(data[quotes[1::2] + 1], beside).all()
-            or (data[quotes + 1] == ord(" ")).any()
-        ):
-            return None
-        cuts = cuts[quotes.searchsorted(cuts) % 2 == 0]
-    each, rest = divmod(len(cuts), len(ends))
-    if rest or not each or len(ends) < 2:
-        return None
-    within = (cuts[each - 1 :: each] < ends).all() and (cuts[each::each] > ends[:-1]).all()
-    return ends if within and np.diff(ends, prepend=0).max() < csv.field_size_limit() else None
-
-
-def _are_ordinary(names: list[str], last: Sequence[str]) -> bool:
+def _are_ordinary(names: list[str], last: tuple[str, ...]) -> bool:
     """Whether the columns have their own names, and the last row is neither a note nor totals."""
     cells = [text for text in map(tidy, last) if text]
-    named = all(names[1:]) and len(set(names)) == len(names)
+    named = all(names[1:]) and len(set(names)) == len(names) > 1
     return named and len(cells) > 1 and not TOTALS.fullmatch(cells[0])
 
 
-def _by_arrow(content: bytes, separator: str, numeric: list[bool]) -> pd.DataFrame | None:
-    """The `numeric` columns as numbers and the rest as text, if they hold only numbers."""
+def _parsed(content: bytes, separator: str, types: dict[str, str]) -> Any:
     from pyarrow import BufferReader
     from pyarrow import csv as arrow
 
-    types = {str(place): "float64" if yes else "string" for place, yes in enumerate(numeric)}
-    table = arrow.read_csv(
+    return arrow.read_csv(
         BufferReader(content),
         arrow.ReadOptions(column_names=list(types), skip_rows=1, use_threads=False),
         arrow.ParseOptions(delimiter=separator),
         arrow.ConvertOptions(column_types=types, null_values=list(MISSING)),
     )
-    columns = {}
-    for name, column, is_number in zip(types, table.columns, numeric, strict=True):
-        values = np.array(column if is_number else column.dictionary_encode())
-        if is_number and np.isnan(values).sum() != column.null_count:  # such as "-NAN"
-            return None
-        columns[name] = pd.Series(values, dtype=values.dtype, copy=False)
-    return pd.DataFrame(columns, copy=False)
 
 
-def _by_pandas(content: bytes, separator: str, numeric: list[bool]) -> pd.DataFrame | None:
-    """The same, by pandas."""
-    exact: dict[str, str] = {}
-    if not EXACT_PANDAS:
-        shapes = content.translate(SHAPES)
-        if b"0" * 16 in shapes or (b"e" in shapes and b"0e" in shapes):
-            exact = {"float_precision": "round_trip"}
-    numbers = [place for place, is_number in enumerate(numeric) if is_number]
-    chunks = []
-    with pd.read_csv(
-        io.BytesIO(content),
-        sep=separator,
-        header=0,
-        names=range(len(numeric)),
-        dtype={place: object for place, is_number in enumerate(numeric) if not is_number},
-        keep_default_na=False,
-        na_values=dict.fromkeys(numbers, MISSING),
-        chunksize=CHUNK,
-        low_memory=False,
-        **exact,
-    ) as reader:
-        for chunk in reader:
-            if any(chunk[place].dtype.kind not in "if" for place in numbers):
-                return None
-            chunks.append(chunk)
-    return pd.concat(chunks, ignore_index=True)
+def _quotes_are_in_place(content: bytes, separator: str) -> bool:
+    """Whether each opens or closes a cell, or is doubled, and no cell runs over a line's end."""
+    if b'"' not in content:
+        return True
+    data = np.frombuffer(content, np.uint8)
+    quotes, beside = np.flatnonzero(data == QUOTE), [ord(separator), NEWLINE, QUOTE]
+    return not (
+        (quotes.searchsorted(np.flatnonzero(data == NEWLINE)) % 2).any()
+        or not np.isin(data[quotes[::2] - 1], beside).all()
+        or not np.isin(data[quotes[1::2] + 1], beside).all()
+        or (data[quotes + 1] == ord(" ")).any()
+    )
 
 
-def _converted(table: pd.DataFrame) -> pd.DataFrame | None:
-    columns = dict(table.items())
-    empty = np.ones(len(table), bool)
-    for name, cells in table.items():
-        if cells.dtype == object:
-            column = Column(cells)
+def _converted(parsed: Any) -> pd.DataFrame | None:
+    columns, lines = {}, pd.Index(np.arange(2, len(parsed) + 2), name="line")
+    for name, cells in zip(parsed.column_names, parsed.columns, strict=True):
+        if cells.type == "string":
+            column = Column(pd.Series(np.array(cells.dictionary_encode()), lines, object))
             if column.numeric and any(map(DOUBTFUL.search, column.values)):
                 return None
-            columns[name] = column.read(".")
-            empty &= column.missing[column.codes]
-        elif (abs(cells.to_numpy(float)) >= 2**53).any():  # perhaps identifiers
-            return None
+            columns[name] = widen(column.read("."))
         else:
-            empty &= cells.isna().to_numpy()
-    if empty.any():  # perhaps a blank row, which is skipped
+            numbers = np.array(cells)
+            if np.count_nonzero(abs(numbers) < 2**53) != len(cells) - cells.null_count:
+                return None  # identifiers, perhaps, or "-NAN"
+            columns[name] = widen(pd.Series(numbers, lines, copy=False))
+    table = pd.DataFrame(columns, copy=False)
+    if table.isna().all(axis=1).any():  # perhaps a blank row, which is skipped
         return None
-    return pd.DataFrame({name: widen(column) for name, column in columns.items()}, copy=False)
+    return None if "" in table and not table.pop("").is_unique else table  # R's row labels

@@ -46,14 +46,9 @@ def recognised(content: bytes) -> str | None:
 
 
 def read_parquet(content: bytes, encoding: str | None) -> pd.DataFrame:
-    try:
-        from pyarrow import BufferReader, parquet
-    except ImportError:
-        raise InputError(
-            "Parquet files need pyarrow, which is pbrepro's `parquet` extra. Install it with "
-            "`pip install pyarrow`."
-        ) from None
     with reading("a Parquet file"):
+        from pyarrow import BufferReader, parquet
+
         table = parquet.ParquetFile(BufferReader(content)).read()
         table = table.to_pandas(date_as_object=False, integer_object_nulls=True)
         named = [name for name in table.index.names if name is not None and name not in table]
