@@ -16,9 +16,8 @@ from pbrepro.display.report import Report, Shown, number
 from pbrepro.errors import ConvergenceWarning, InputError, PbreproWarning
 from pbrepro.kernels.risksets import Array
 from pbrepro.messages import call, of_kind
-from pbrepro.model import MODEL, check_options, fit_model
+from pbrepro.model import MODEL, fit_model, read_arguments
 from pbrepro.result import Fit
-from pbrepro.samples.roles import Roles
 from pbrepro.samples.sample import Sample
 from pbrepro.samples.slips import CUT
 from pbrepro.samples.times import looks_cut
@@ -171,23 +170,7 @@ def compare(
     runs too wherever it could differ; `dropout` says who they are, and affects that fit alone.
     With `between`, that fit is set beside Efron's on the right ends and on the midpoints.
     """
-    roles = Roles(
-        time,
-        event,
-        formula,
-        event_value,
-        strata,
-        entry,
-        counts,
-        weights,
-        cluster,
-        time_tolerance,
-        offset,
-        dropout,
-        between,
-        variance_stated=variance is not MODEL,
-    )
-    check_options(roles, variance, firth)
+    roles = read_arguments(locals())
     kind, patient = model_for(roles), ties is not None
     if kind.has_risk_sets:
         methods = _labelled(list(METHODS) if ties is None else ties)

@@ -1,6 +1,7 @@
 """`fit`: a table in, a fitted Cox model out."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -92,32 +93,20 @@ def fit(
     InputError
         A `ValueError` that names the cause. No method is ever swapped for another.
     """
-    roles = Roles(
-        time,
-        event,
-        formula,
-        event_value,
-        strata,
-        entry,
-        counts,
-        weights,
-        cluster,
-        time_tolerance,
-        offset,
-        dropout,
-        between,
-        variance_stated=variance is not MODEL,
-    )
+    roles = read_arguments(locals())
     model = model_for(roles)
     method = resolve(model.default_ties if ties is PB else ties)
-    check_options(roles, variance, firth)
     model.check(method, roles, variance, firth)
     result = fit_model(model.read(data, roles), method, variance, firth)
     warn(of_kind(result._notes, ConvergenceWarning, MethodWarning), stacklevel=2)
     return result
 
 
-def check_options(roles: Roles, variance: str, firth: bool) -> None:
+def read_arguments(arguments: dict[str, Any]) -> Roles:
+    """Check the arguments of `fit` or `compare`, and keep those that describe the table."""
+    variance, firth = arguments["variance"], arguments["firth"]
+    given = {role.name: arguments[role.name] for role in fields(Roles) if role.name in arguments}
+    roles = Roles(**given, variance_stated=variance is not MODEL)
     known = dict.fromkeys(name for other in METHODS.values() for name in other.variances)
     if not isinstance(variance, str) or variance not in known:
         raise InputError(f"variance must be one of {', '.join(known)}, not {variance!r}.")
@@ -127,6 +116,7 @@ def check_options(roles: Roles, variance: str, firth: bool) -> None:
         raise InputError(f"cluster needs the robust variance, not {call(variance=variance)}.")
     if roles.weights is not None and variance.startswith("prentice"):
         raise InputError(f"{call(variance=variance)} takes counts, but not case weights.")
+    return roles
 
 
 def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
@@ -137,7 +127,7 @@ def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
     method = method.fitted(estimate)
     with np.errstate(all=None if estimate.converged else "ignore"):
         whitened = method.covariance(risk, estimate, variance)
-        cov, jumps = basis @ whitened @ basis.T, jumps_of(risk, method, estimate)
+        cov, (hazard, shift) = basis @ whitened @ basis.T, jumps_of(risk, method, estimate)
     if estimate.converged and not (cov.diagonal() > 0).all():
         others = ", ".join(other for other in method.variances if other != variance)
         raise InputError(f"{call(variance=variance)} is not positive here. Try one of {others}.")
@@ -159,8 +149,8 @@ def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
         _coef=basis @ estimate.beta,
         _cov=(cov + cov.T) / 2,
         _center=risk.center,
-        _hazard=jumps.hazard,
-        _shift=jumps.shift,
+        _hazard=hazard,
+        _shift=shift,
         _trace=np.array(estimate.trace) @ basis.T,
         _draws=np.array([basis @ draw.beta for draw in estimate.draws]),
         _data=sample.data,

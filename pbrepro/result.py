@@ -75,8 +75,9 @@ class Fit(Shown):
         return self._solved(model, *model.prepared(self.method))._solution
 
     def _solved(self, model: Model, risk: RiskSets, method: Method) -> "Fit":
-        facts = self.variance, self.firth, self.converged, self.loglik, self._coef, self._cov
-        self.__dict__["_solution"] = Solution(model, risk, method, *facts)
+        facts = self.variance, self.firth, self.converged, self.loglik
+        numbers = self._coef, self._cov, self._hazard, self._shift
+        self.__dict__["_solution"] = Solution(model, risk, method, *facts, *numbers)
         return self
 
     def _check_weights(self) -> None:
@@ -221,7 +222,7 @@ class Fit(Shown):
         It is indexed by the strata, if any, and the time. The hazard is minus the log of the
         chance of surviving that time. With `between`, each fall lies somewhere after `left`.
         """
-        return curves.baseline(self._solution, curves.Jumps(self._hazard, self._shift))
+        return curves.baseline(self._solution)
 
     def predict_risk(self, data: Any) -> pd.Series:
         """Each row's risk score, relative to a subject at `center` with the mean offset."""
@@ -260,8 +261,7 @@ class Fit(Shown):
         return survival(found.steps(confidence.quantile(level)), found.data.index, level)
 
     def _curves(self, data: Any, times: ArrayLike | None, since: float | None) -> curves.Curves:
-        jumps = curves.Jumps(self._hazard, self._shift)
-        found = curves.Curves(self._solution, jumps, data, times, since)
+        found = curves.Curves(self._solution, data, times, since)
         for doubt in found.doubts():
             warnings.warn(doubt, PbreproWarning, stacklevel=3)
         return found

@@ -43,7 +43,7 @@ def test_it_means_what_it_does_in_r(formula):
 @pytest.mark.parametrize("formula", IN_R.index[::3])
 def test_one_row_is_coded_as_it_was_among_all(formula):
     read = sample(formula)
-    np.testing.assert_allclose(read.x_of(TRIAL[7:8]), read.arrays.x[7:8], atol=1e-12)
+    np.testing.assert_allclose(read.design.matrix(TRIAL[7:8]), read.arrays.x[7:8], atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_one_row_is_coded_as_it_was_among_all(formula):
 def test_python_spellings(formula, by_hand):
     read = sample(formula)
     np.testing.assert_allclose(read.arrays.x[:, 0], by_hand, rtol=1e-12)
-    np.testing.assert_allclose(read.x_of(TRIAL[:2])[:, 0], by_hand[:2], rtol=1e-12)
+    np.testing.assert_allclose(read.design.matrix(TRIAL[:2])[:, 0], by_hand[:2], rtol=1e-12)
 
 
 def test_short_whole_numbers_do_not_overflow():
@@ -103,7 +103,7 @@ def test_choosing_the_reference_level(formula):
     ours = coef(formula)
     np.testing.assert_allclose(ours, [-low, high - low], rtol=1e-6)
     assert [term.rpartition("[")[2] for term in ours.index] == ["T.ctl]", "T.high]"]
-    np.testing.assert_array_equal(sample(formula).x_of(NEW), 0)
+    np.testing.assert_array_equal(sample(formula).design.matrix(NEW), 0)
 
 
 @pytest.mark.parametrize("square", ["age**2", "age^2", "(age) ^ 2", "age:age", "age * age"])
@@ -215,7 +215,7 @@ def test_a_wide_transform_is_refused_before_it_is_built(formula):
     ],
 )
 def test_new_rows_get_the_summaries_of_the_fit(formula, expected):
-    np.testing.assert_allclose(sample(formula).x_of(NEW)[:, 0], expected)
+    np.testing.assert_allclose(sample(formula).design.matrix(NEW)[:, 0], expected)
 
 
 @pytest.mark.parametrize(
@@ -230,7 +230,7 @@ def test_new_rows_get_the_summaries_of_the_fit(formula, expected):
 )
 def test_what_depends_on_the_other_rows_cannot_predict(formula):
     with pytest.raises(InputError, match="whole column"):
-        sample(formula).x_of(NEW[:1])
+        sample(formula).design.matrix(NEW[:1])
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,7 @@ def test_what_depends_on_the_other_rows_cannot_predict(formula):
 )
 def test_an_unseen_category_of_an_expression_is_refused(formula):
     with pytest.raises(InputError, match="unseen category"):
-        sample(formula).x_of(NEW)
+        sample(formula).design.matrix(NEW)
 
 
 @pytest.mark.parametrize("formula", ["sex * C(site)", "sex + sex:C(site)", "C(site) * sex"])
@@ -266,8 +266,8 @@ def test_a_category_crossed_with_periods(formula):
 
 def test_absorbed_columns_are_left_out_of_groups_and_predictions():
     read = sample("age + sex * C(site)", strata="site")
-    assert read.groups == {"age": [0], "sex": [1], "sex:C(site)": [2, 3]}
-    np.testing.assert_array_equal(read.x_of(NEW), [[95, 1, 0, 1], [41, 1, 0, 1]])
+    assert read.design.groups == {"age": [0], "sex": [1], "sex:C(site)": [2, 3]}
+    np.testing.assert_array_equal(read.design.matrix(NEW), [[95, 1, 0, 1], [41, 1, 0, 1]])
 
 
 @pytest.mark.parametrize(
@@ -280,7 +280,7 @@ def test_a_plain_term_that_the_strata_absorb_is_refused(formula):
 
 def test_terms_are_named_as_they_were_written():
     read = sample("flag:site + I(age**2) + bs(age,df=3,degree=1) + as.factor(site)")
-    assert read.groups == {
+    assert read.design.groups == {
         "I(age**2)": [0],
         "bs(age,df=3,degree=1)": [1, 2, 3],
         "as.factor(site)": [4, 5],
@@ -328,15 +328,15 @@ def test_a_list_of_columns_is_coded_as_formulaic_codes_it(terms):
     quick, general = (sample(form.format(" + ".join(terms)), data) for form in ("{}", "({})"))
     assert isinstance(general.design, Formula)
     assert not isinstance(quick.design, Formula)
-    assert (list(quick.terms), quick.groups) == (list(general.terms), general.groups)
+    assert (list(quick.terms), quick.design.groups) == (list(general.terms), general.design.groups)
     np.testing.assert_array_equal(quick.arrays.x, general.arrays.x)
-    np.testing.assert_array_equal(quick.x_of(data[:3]), general.x_of(data[:3]))
+    np.testing.assert_array_equal(quick.design.matrix(data[:3]), general.design.matrix(data[:3]))
 
 
 def test_no_formula_is_a_dot():
     data = TRIAL[["time", "event"]].assign(**KINDS).rename(columns={"age": 1, "arm": "a + b (c)"})
     quick, general = sample(None, data), sample(".", data)
-    assert (list(quick.terms), quick.groups) == (list(general.terms), general.groups)
+    assert (list(quick.terms), quick.design.groups) == (list(general.terms), general.design.groups)
     np.testing.assert_array_equal(quick.arrays.x, general.arrays.x)
 
 

@@ -20,7 +20,7 @@ from pbrepro.kernels.approximate import Approximation
 from pbrepro.kernels.competing import Competing
 from pbrepro.kernels.grouped import Intervals, grouped_hazard
 from pbrepro.kernels.orders import expected_score
-from pbrepro.kernels.risksets import RiskSets
+from pbrepro.kernels.risksets import Arrays, RiskSets
 from pbrepro.kernels.subsets import sweeps
 
 ROOT = Path(pbrepro.__file__).parents[1]
@@ -214,7 +214,7 @@ def every_kernel():
 
 def evaluations(arrays, dropout, beta):
     """Every likelihood at β, with what else its kernels give."""
-    risk = RiskSets(**arrays)
+    risk, leaving = RiskSets(Arrays(**arrays)), RiskSets(Arrays(**arrays, dropout=dropout))
     hazard = grouped_hazard(risk, beta)
     found = {
         "efron": Approximation(risk, efron=True)(beta),
@@ -226,7 +226,7 @@ def evaluations(arrays, dropout, beta):
         "pb": sweeps.conditional(risk, beta, np.log(hazard)),
         "odds": [sweeps.baseline_odds(risk, beta)],
         "residuals": sweeps.discrete_parts(risk, beta),
-        "dropout": Competing(RiskSets(**arrays, dropout=dropout), np.r_[beta, -beta / 2]).point,
+        "dropout": Competing(leaving, np.r_[beta, -beta / 2]).point,
     }
     if risk.failures.max() < 20 and (risk.failures.max() < 10 or abs(beta[0]) != 260):  # else slow
         found["em"] = expected_score(risk, beta)[0]

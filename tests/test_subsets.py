@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special
 
-from pbrepro.kernels.risksets import RiskSets
+from pbrepro.kernels.risksets import Arrays, RiskSets
 from pbrepro.kernels.subsets.sweeps import conditional, discrete_parts
 
 BETA = np.array([0.9, -0.6])
@@ -20,7 +20,7 @@ def sample(seed, n, times, counts):
     event = (random.random(n) < 0.45) | (time > times)
     entry = np.floor(time * random.random(n) ** 3)
     count = random.integers(1, 3, n).astype(float) if counts else None
-    return RiskSets(time, event, random.normal(size=(n, 2)), entry=entry, count=count)
+    return RiskSets(Arrays(time, event, random.normal(size=(n, 2)), entry=entry, count=count))
 
 
 def enumerated(risk, j):

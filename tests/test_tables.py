@@ -67,7 +67,9 @@ def test_in_the_first_dialect_a_dictionary_is_its_values():
     for table in data, thaw(freeze(data)):
         read = sample(table, "site + arm", dialect=1)
         assert list(read.terms) == ["site", "arm[T.high]", "arm[T.low]"]
-        np.testing.assert_array_equal(read.x_of(data), sample(TRIAL, "site + arm").arrays.x)
+        np.testing.assert_array_equal(
+            read.design.matrix(data), sample(TRIAL, "site + arm").arrays.x
+        )
 
 
 @pytest.mark.parametrize(
@@ -198,7 +200,7 @@ def test_refusals(change, roles, message):
 
 def test_a_number_of_unknown_unit_is_not_predicted_from_a_duration():
     with pytest.raises(InputError, match="holds durations"):
-        sample(TRIAL).x_of(TRIAL.assign(age=TRIAL.age * DAY))
+        sample(TRIAL).design.matrix(TRIAL.assign(age=TRIAL.age * DAY))
 
 
 def test_in_days():
@@ -323,7 +325,7 @@ def test_a_frozen_sample_is_the_same_sample(kind):
         after = Sample(saved(before.data), Roles(**saved(asdict(before.roles))))
         assert (after.roles, list(after.terms)) == (before.roles, list(before.terms))
         np.testing.assert_equal(after.arrays, before.arrays)
-        np.testing.assert_array_equal(after.x_of(data), before.arrays.x)
+        np.testing.assert_array_equal(after.design.matrix(data), before.arrays.x)
         np.testing.assert_array_equal(after.stratum_of(data), before.stratum_of(data))
 
 

@@ -2,7 +2,6 @@
 
 import json
 import re
-from math import isfinite
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -47,13 +46,5 @@ def as_json(record: dict[str, Any], checks: Checks) -> str:
     for name, check in checks.items():
         terms = check.table.reset_index().to_dict("records")
         record = record | {name: check.settings | {"terms": terms}}
-    return json.dumps(_finite(record), indent=2, allow_nan=False)
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity, so they become null."""
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_finite, value))
-    return None if isinstance(value, float) and not isfinite(value) else value
+    finite = json.loads(json.dumps(record), parse_constant=lambda _: None)  # JSON has no NaN
+    return json.dumps(finite, indent=2)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,28 +23,19 @@ MAX_BAND_CELLS = 50_000_000
 CHUNK = 10_000_000  # numbers that the bands hold at once
 
 
-class Jumps(NamedTuple):
-    """The baseline at each event time, for a subject whose log risk score is `shift` then.
-
-    The shift is zero unless the covariates were measured from origins near each risk set.
-    """
-
-    hazard: Array
-    shift: Array
-
-
-def jumps_of(risk: RiskSets, method: Method, estimate: Estimate) -> Jumps:
+def jumps_of(risk: RiskSets, method: Method, estimate: Estimate) -> tuple[Array, Array]:
+    """The `hazard` and `shift` of a `Solution`."""
     hazard, shift = method.hazard(risk, estimate), np.zeros(len(risk.times))
     if risk.origins is not None:
         shift = (risk.origins.x * estimate.beta).sum(axis=1) + risk.origins.offset
-    return Jumps(hazard[risk.has_events], shift[risk.has_events])
+    return hazard[risk.has_events], shift[risk.has_events]
 
 
-def baseline(fit: Solution, jumps: Jumps) -> pd.DataFrame:
-    sample, risk, hazard = fit.sample, fit.sample.risk, jumps.hazard
-    if jumps.shift.any():
+def baseline(fit: Solution) -> pd.DataFrame:
+    sample, risk, hazard = fit.sample, fit.sample.risk, fit.hazard
+    if fit.shift.any():
         with np.errstate(over="ignore"):
-            hazard = fit.method.rescaled(hazard, _bounded(-jumps.shift))
+            hazard = fit.method.rescaled(hazard, _bounded(-fit.shift))
     starts = np.flatnonzero(np.diff(risk.strata)) + 1
     cumulative = np.concatenate([part.cumsum() for part in np.split(hazard, starts)])
     index = pd.Index(risk.times, name="time", copy=True)
@@ -53,7 +44,7 @@ def baseline(fit: Solution, jumps: Jumps) -> pd.DataFrame:
         index = pd.MultiIndex.from_arrays([*levels, index])
     curve = {"hazard": hazard, "cumulative_hazard": cumulative, "survival": np.exp(-cumulative)}
     table = pd.DataFrame(fit.model.beside_jumps() | curve, index)
-    return table[fit.model.shown_jumps(jumps.hazard)]
+    return table[fit.model.shown_jumps(fit.hazard)]
 
 
 class Subjects:
@@ -63,7 +54,7 @@ class Subjects:
         self.fit, self.data = fit, as_frame(data)
         if self.data.empty:
             raise InputError("data must have a row for each subject, and has none.")
-        self.x = fit.sample.x_of(self.data) - fit.risk.center
+        self.x = fit.sample.design.matrix(self.data) - fit.risk.center
         self.eta = self.x @ fit.coef + fit.sample.offset_of(self.data) - fit.risk.offset_center
 
     def risk(self) -> pd.Series:
@@ -75,13 +66,13 @@ class Curves(Subjects):
     """Their survival at `times`, given that they are alive at `since`."""
 
     def __init__(
-        self, fit: Solution, jumps: Jumps, data: Any, times: ArrayLike | None, since: float | None
+        self, fit: Solution, data: Any, times: ArrayLike | None, since: float | None
     ) -> None:
         super().__init__(fit, data)
-        self.jumps, self.since = jumps, None if since is None else _as_times(fit, [since], "since")
+        self.since = None if since is None else _as_times(fit, [since], "since")
         self.asked = np.empty(0) if self.since is None else self.since  # the caller's own times
         if times is None:
-            shown = np.unique(fit.sample.risk.times[fit.model.shown_jumps(jumps.hazard)])
+            shown = np.unique(fit.sample.risk.times[fit.model.shown_jumps(fit.hazard)])
             self.times = shown[self._over_at_start(shown) :]
         else:
             self.times = _as_times(fit, times, "times")
@@ -101,7 +92,7 @@ class Curves(Subjects):
                 f"Follow-up ends at {end:.6g}{where}, so the data say nothing of survival at "
                 f"{some(late, 4)}. The curve is held level."
             )
-        starts, ends = self.fit.model.undetermined(self.jumps.hazard, self._stratum)
+        starts, ends = self.fit.model.undetermined(self.fit.hazard, self._stratum)
         if len(inside := times[starts.searchsorted(times) > self._passed(ends, times)]):
             yield (
                 f"The curve is not determined at {some(inside, 4)}: it falls somewhere between "
@@ -112,7 +103,7 @@ class Curves(Subjects):
         """What a plot draws: the curves from the start, with bands if the method has them."""
         times = np.append([0.0] if self.since is None else self.since, self.times)
         since = None if self.since is None else self.since[0]
-        drawn = Curves(self.fit, self.jumps, self.data, times, since)
+        drawn = Curves(self.fit, self.data, times, since)
         if self.fit.method.has_bands:
             return drawn.bands(z)
         time, curves = np.tile(times, len(self.data)), drawn.survival().to_numpy().T
@@ -142,7 +133,7 @@ class Curves(Subjects):
         total, method = np.zeros((len(self.times), len(self.data))), self.fit.method
         for subjects, times, passed, r in self._stretches(np.arange(len(self.data))):
             with np.errstate(over="ignore"):
-                total[:, subjects] += method.log_survival(self.jumps.hazard[times], passed, r)
+                total[:, subjects] += method.log_survival(self.fit.hazard[times], passed, r)
         return total
 
     def _variance(self) -> Array:
@@ -155,7 +146,7 @@ class Curves(Subjects):
             chunk = np.arange(start, min(start + size, len(self.data)))
             sums = np.zeros((len(chunk), len(self.times), by.shape[1]))
             for subjects, times, passed, r in self._stretches(chunk):
-                jumps = self.jumps.hazard[times], passed, r
+                jumps = self.fit.hazard[times], passed, r
                 variance[subjects] += method.slope_sums(*jumps, own[times], 2)[..., 0]
                 sums[subjects - start] += method.slope_sums(*jumps, by[times], 1)
             gradient = sums[..., :1] * self.x[chunk, None] - sums[..., 1 : p + 1]
@@ -177,7 +168,7 @@ class Curves(Subjects):
 
         Gives the subjects, the run, how much of it is over by each time, and the risk scores.
         """
-        risk, shift = self.fit.sample.risk, self.jumps.shift
+        risk, shift = self.fit.sample.risk, self.fit.shift
         stratum = self._stratum[rows]
         for code, members in pd.Series(stratum).groupby(stratum).indices.items():
             first, stop = risk.strata.searchsorted([code, code + 1])

@@ -62,7 +62,7 @@ def score(fit: Solution) -> ChiSquared:
 def by_term(fit: Solution) -> pd.DataFrame:
     """Hold each term's coefficients at zero and refit the rest, or else use Wald's test."""
     fit.require(True, "tests of its terms")
-    groups = fit.sample.groups
+    groups = fit.sample.design.groups
     if not fit.trusts_likelihood:
         tests = [wald(fit.coef[k], fit.cov[np.ix_(k, k)]) for k in groups.values()]
         return as_table(zip(groups, tests, strict=True), "Wald")

@@ -41,7 +41,7 @@ def score_test(fit: Solution, transform: str) -> pd.DataFrame:
     left = Point(None, score, information)
 
     covariates = np.linalg.inv(risk.basis)
-    groups = [*fit.sample.groups.items(), ("global", list(range(p)))]
+    groups = [*fit.sample.design.groups.items(), ("global", list(range(p)))]
     tests = [(name, _test(left, plain.information[:p, :p], covariates[:, k])) for name, k in groups]
     table = as_table(tests, f"{fit.method.name} likelihood")
     table.attrs["note"] = f"The score test from {fit.method.title}."

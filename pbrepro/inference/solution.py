@@ -29,6 +29,8 @@ class Solution(NamedTuple):
     loglik: float | None
     coef: Array  # in the caller's units, as is `cov`
     cov: Array
+    hazard: Array  # the baseline at each event time, for a subject whose log risk score is `shift`
+    shift: Array  # zero, unless the covariates were measured from origins near each risk set
 
     @property
     def sample(self) -> Sample:

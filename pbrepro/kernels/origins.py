@@ -9,7 +9,7 @@ FAR = 4  # times the largest difference within a risk set
 
 def risk_sets(arrays: Arrays) -> RiskSets:
     """The rows sorted for fitting. With blocks, `rows` may leave out or repeat a position."""
-    risk = RiskSets(*arrays)
+    risk = RiskSets(arrays)
     if _is_compact(risk):
         return risk
     values = arrays.x if arrays.offset is None else np.column_stack([arrays.x, arrays.offset])
@@ -76,7 +76,7 @@ def _in_blocks(
     p, origins = arrays.x.shape[1], anchors[starts]
     x = pieces.x - origins[block, :p]
     offset = None if pieces.offset is None else pieces.offset - origins[block, p]
-    local = RiskSets(*pieces._replace(x=x, offset=offset))
+    local = RiskSets(pieces._replace(x=x, offset=offset))
     shifts = np.zeros(len(starts)) if offset is None else origins[:, p] - risk.offset_center
     local.origins = Origins(
         (origins[block_of, :p] - risk.center + local.center) @ local.basis,

@@ -37,7 +37,7 @@ class Origins(NamedTuple):
 
 
 class Rows:
-    """A sample sorted and whitened. The arguments are those of `Arrays`, and are taken as valid.
+    """A sample sorted and whitened.
 
     Attributes
     ----------
@@ -60,21 +60,8 @@ class Rows:
     origins: Origins | None = None
     offset_center = 0.0
 
-    def __init__(
-        self,
-        time: Array,
-        event: Array,
-        x: Array,
-        stratum: Array | None = None,
-        entry: Array | None = None,
-        count: Array | None = None,
-        weight: Array | None = None,
-        cluster: Array | None = None,
-        offset: Array | None = None,
-        dropout: Array | None = None,
-        *,
-        whiten: bool = True,
-    ) -> None:
+    def __init__(self, arrays: Arrays, whiten: bool = True) -> None:
+        time, event, x, stratum, entry, count, weight, cluster, offset, dropout = arrays
         alike = count is None and weight is None
         count = np.ones(len(time)) if count is None else count
         weight = count if weight is None else count * weight
@@ -94,10 +81,6 @@ class Rows:
         self.cluster = None if cluster is None else cluster[rows]
         self.offset = None if offset is None else offset[rows] - self.offset_center
         self.dropout = None if dropout is None else dropout[rows]
-        self._number_times()
-
-    def _number_times(self) -> None:
-        """Rows alone have no event times."""
 
     def scores(self, beta: Array, offset: bool = True) -> tuple[Array, Array, float]:
         """Log risk scores, risk scores, and the shift taken off the logs to keep them in range."""
@@ -122,7 +105,8 @@ class RiskSets(Rows):
     The failures at time j are the rows `ties[j, 0] <= i < ties[j, 1]`.
     """
 
-    def _number_times(self) -> None:
+    def __init__(self, arrays: Arrays, whiten: bool = True) -> None:
+        super().__init__(arrays, whiten)
         opens = np.ones(len(self.time), bool)  # is this row the first failure of a tie?
         opens[1:] = self.time[1:] != self.time[:-1]
         if self.stratum is not None:

@@ -35,17 +35,16 @@ class Visits(Rows):
         # Each stratum's covariates are measured from its own mean, to keep risk scores in range.
         totals = np.column_stack([np.bincount(stratum, column) for column in arrays.x.T])
         means = totals / np.bincount(stratum)[:, None]
-        self._left = left
-        super().__init__(*arrays._replace(x=arrays.x - means[stratum], stratum=stratum))
+        super().__init__(arrays._replace(x=arrays.x - means[stratum], stratum=stratum))
+        self._find_innermost(left[self.rows])
         overall = np.bincount(stratum[self.rows], self.weight) @ means / self.weight.sum()
         self.center = self.center + overall
         self.origins = Origins((means[self.strata] - overall) @ self.basis, 0 * self.times)
 
-    def _number_times(self) -> None:
-        left, n = self._left[self.rows], len(self.rows)
+    def _find_innermost(self, left: Array) -> None:
         exact = self.event & (left == self.time)
         grid, rank = np.unique(np.append(left, self.time), return_inverse=True)
-        moment = self.stratum * len(grid) + rank.reshape(2, n)
+        moment = self.stratum * len(grid) + rank.reshape(2, -1)
         opens = 3 * moment[0] + np.where(exact | (left == 0), JUST_BEFORE, LEFT)
         closes = 3 * moment[1] + RIGHT
         ends = np.sort(np.append(opens, closes[self.event]))

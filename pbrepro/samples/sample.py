@@ -45,7 +45,6 @@ class Sample:
     empty_pieces = 0.0  # how many of those rows entered after the start
     strata: list[Hashable]  # the names of their columns
     design: Design
-    groups: dict[str, list[int]]  # each term of the formula, with its coefficients' positions
     numbers: dict[Hashable, Array]  # the times and the numeric covariates, as they were given
     arrays: Arrays
     risk: RiskSets  # in which dropouts are censored rows like any other
@@ -73,7 +72,6 @@ class Sample:
         self._table: dict[Hashable, pd.Series] = dict(self.data.items())
         self._keep_usable_rows(set_aside or roles.dropout is not False)
         self.arrays = self._check_estimable(self._read())
-        self.groups = self.design.groups
         self.risk = self.sorted_rows()
 
     def outcome_columns(self) -> dict[str, Hashable]:
@@ -113,10 +111,6 @@ class Sample:
             other.data = self.data.drop(columns=marks)
         other.arrays = self.arrays._replace(dropout=other._dropouts(*self.arrays[:2]))
         return other
-
-    def x_of(self, data: pd.DataFrame) -> Array:
-        """The covariates of each row of new data, with a column for each coefficient."""
-        return self.design.matrix(data)
 
     def offset_of(self, data: pd.DataFrame) -> Array:
         """The offset of each row of new data."""
@@ -177,10 +171,9 @@ class Sample:
 
     def _read(self) -> Arrays:
         table, (time, event, entry) = self._table, self.read_outcome()
-        count, weight, offset = (
-            read(self._column(role)) if role in self.named else None
-            for role, read in _READERS.items()
-        )
+        count = _counts(self._column("counts")) if "counts" in self.named else None
+        weight = _weights(self._column("weights")) if "weights" in self.named else None
+        offset = columns.numbers(self._column("offset")) if "offset" in self.named else None
         cluster = _clusters([table[name] for name in self._all("cluster")])
         self.needs_robust = cluster is not None or (weight is not None and bool((weight % 1).any()))
         dropout = self._dropouts(time, event, self._column("dropout"))
@@ -303,6 +296,3 @@ def _clusters(found: list[pd.Series]) -> Array | None:
     if not (cluster := _combined(list(map(_groups, found)))).any():
         raise InputError(f"{found[0].name!r} has one cluster, which gives no variance.")
     return cluster
-
-
-_READERS = {"counts": _counts, "weights": _weights, "offset": columns.numbers}

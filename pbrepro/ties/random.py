@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from pbrepro.errors import InputError
-from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.messages import call
 from pbrepro.newton import Estimate, Objective, Point
 from pbrepro.ties.efron import Efron
@@ -67,15 +67,15 @@ class PseudoComplete(Method):
         rows = rows.repeat(risk.count[rows].astype(np.int64))
         rng = np.random.default_rng(self.seed)
         for _ in range(self.draws):
-            yield RiskSets(
+            untied = Arrays(
                 start[rows] + drawn[rows] * rng.uniform(0.01, 0.99, len(rows)),
                 risk.event[rows],
                 risk.x[rows],
                 stratum=None if risk.stratum is None else risk.stratum[rows],
                 entry=None if risk.entry is None else risk.first[rows].astype(float),
                 offset=None if risk.offset is None else risk.offset[rows],
-                whiten=False,
             )
+            yield RiskSets(untied, whiten=False)
 
     def likelihood(self, risk: RiskSets) -> Objective:
         return lambda beta: _mean([Efron().likelihood(drawn)(beta) for drawn in self.samples(risk)])

@@ -7,7 +7,7 @@ warns for nothing.
 import numpy as np
 
 from pbrepro.kernels.grouped import Intervals
-from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.messages import call
 from pbrepro.ties.method import Doubt
 
@@ -86,6 +86,6 @@ def without_the_extras(risk: RiskSets, beta: Array) -> Doubt | None:
     plain = risk
     if risk.dropout is not None or not np.array_equal(risk.weight, risk.count):
         rows = risk.time, risk.failed, risk.x, risk.stratum, risk.entry, risk.count
-        plain = RiskSets(*rows, offset=risk.offset, whiten=False)
+        plain = RiskSets(Arrays(*rows, offset=risk.offset), whiten=False)
         plain.basis = risk.basis
     return against_marginal(plain, beta, score=Intervals(plain, beta, integrate=False).point.score)

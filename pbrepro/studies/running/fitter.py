@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pbrepro.errors import InputError
-from pbrepro.kernels.risksets import Array, RiskSets
+from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.newton import Estimate
 from pbrepro.studies.running.measures import Outcome
 from pbrepro.ties import Cloglog, Efron, Method, resolve
@@ -30,7 +30,7 @@ class Fitter:
         time, event, x = np.asarray(time, float), np.asarray(event, bool), x.reshape(len(x), -1)
         if "dropout" in roles and not np.any(roles["dropout"]):
             del roles["dropout"]
-        self.risk = RiskSets(time, event, x, stratum, **roles)
+        self.risk = RiskSets(Arrays(time, event, x, stratum, **roles))
         self._estimates: dict[tuple[Method, bool], Estimate] = {}
 
     def method(self, ties: str | Method) -> Method:
