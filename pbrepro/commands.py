@@ -28,18 +28,18 @@ def run(command: str, file: str, format: str, **options: Any) -> int:
         table = read_numbered(file, **reading)
         result = fit(table, **options) if command == "fit" else compare(table, **options)
         checks = _checks(result, **asked) if isinstance(result, Fit) else {}
-    remarks = [f"warning: {warning.message}" for warning in caught]
+    warned, remarks = [str(warning.message) for warning in caught], []
     if format == "json":
         text = export.as_json(_record(result), checks)
     elif format == "csv":
         text = export.as_csv(_rows(result), checks)
-        remarks += _remarks(result)
+        remarks = _remarks(result)
     else:
         text = export.as_text(report := result._report(), checks)
         if _one_screen():
             said = {part for part in report if isinstance(part, str)}
-            remarks = [line for line in remarks if line.removeprefix("warning: ") not in said]
-    for remark in dict.fromkeys(remarks):
+            warned = [warning for warning in warned if warning not in said]
+    for remark in dict.fromkeys([f"warning: {warning}" for warning in warned] + remarks):
         print(f"pbrepro: {remark}", file=sys.stderr)
     _print(text)
     return int(isinstance(result, Comparison) and not (result.fits or result.dropout))

@@ -132,7 +132,7 @@ class Comparison(Shown):
 
     def plot(self, terms: Sequence[str] | None = None) -> "Figure":
         """A forest plot of the estimates and their 95% intervals, for these terms or for all."""
-        from pbrepro.display.forest import MAX_PANELS, forest
+        from pbrepro.display.plots import MAX_PANELS, forest
 
         if not self._fits:
             raise InputError("No method gave an estimate, so there is nothing to plot.")

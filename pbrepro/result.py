@@ -199,7 +199,7 @@ class Fit(Shown):
 
     def plot_hazard_ratios(self) -> "Figure":
         """Each coefficient's ratio in up to six periods, to show what the test above found."""
-        from pbrepro.display.curves import hazard_ratios
+        from pbrepro.display.plots import hazard_ratios
 
         self._check_weights()
         used, periods = proportionality.by_period(self._solution)
@@ -254,7 +254,7 @@ class Fit(Shown):
         self, data: Any, level: float = 0.95, *, since: float | None = None
     ) -> "Figure":
         """The curve and band of each row of `data`, labelled by its index."""
-        from pbrepro.display.curves import survival
+        from pbrepro.display.plots import survival
 
         self._check_weights()
         found = self._curves(data, None, since)

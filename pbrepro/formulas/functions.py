@@ -173,7 +173,7 @@ def instead(function: str) -> str | None:
     """What to write in place of a function that other software has."""
     strata, cluster, entry = call(strata=...), call(cluster=...), call(entry=...)
     return {
-        "strata": f"Use {strata} instead, and cross a term with its column, as in sex * C(site).",
+        "strata": f"Pass {strata} instead, and cross a term with its column, as in sex * C(site).",
         "cluster": f"Pass {cluster} as an argument, not in the formula.",
         "offset": f"Make the offset a column, and pass its name as {call(offset=...)}.",
         "Surv": "Give the formula's right-hand side only, and name time= and event=.",

@@ -21,9 +21,7 @@ _YES, _NO = ["1", "t", "yes"], ["0", "f", "no"]
 def events(column: pd.Series, event_value: Any) -> tuple[Array, str]:
     """Which rows are events, and any doubt about that. `event_value` may be a tuple of several."""
     if event_value is None:
-        remedy = (
-            f"Correct the cells, or say which value marks an event with {call(event_value=...)}."
-        )
+        remedy = f"Correct the cells, or let {call(event_value=...)} say which value is an event."
         return _yes_or_no(column, remedy, LIFE_TABLE), ""
     is_categorical(column, declared=True)  # so that a mistyped code is not read as censored
     codes, values = pd.factorize(column)

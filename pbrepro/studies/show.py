@@ -15,7 +15,7 @@ from matplotlib.ticker import NullLocator, ScalarFormatter
 from pandas.api.types import is_numeric_dtype
 
 import pbrepro
-from pbrepro.display.forest import style
+from pbrepro.display.plots import style
 from pbrepro.kernels.jit import compiling
 from pbrepro.studies.scoring.scorecard import GATE
 from pbrepro.studies.showing.figures import present

@@ -10,7 +10,7 @@ from pbrepro.kernels.risksets import Array, Arrays, RiskSets
 from pbrepro.newton import Estimate
 from pbrepro.studies.running.measures import Outcome
 from pbrepro.ties import Cloglog, Efron, Method, resolve
-from pbrepro.ties.dropout import WithDropouts
+from pbrepro.time_models.dropouts import WithDropouts
 
 EFRON = Efron()
 Methods = Iterable[str | Method] | Mapping[Any, str | Method]

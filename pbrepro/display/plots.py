@@ -1,5 +1,6 @@
-"""A fit's two plots. Names from the data are drawn as text, even with a dollar sign in them."""
+"""The three plots. Names from the data are drawn as text, even with a dollar sign in them."""
 
+from math import ceil
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,11 +10,43 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from pbrepro.display.forest import MAX_PANELS
 from pbrepro.errors import InputError
 
-MAX_CURVES = 20
+MAX_PANELS, MAX_CURVES = 90, 20
 DASHES = ("-", "--", "-.", ":")
+# Okabe and Ito's colours, then Tol's: both stay apart for colour-blind readers.
+_LOOKS = {
+    "pb": ("#009E73", "o"),
+    "breslow": ("#D55E00", "^"),
+    "efron": ("#0072B2", "s"),
+    "discrete": ("#CC79A7", "v"),
+    "marginal": ("#E69F00", "D"),
+    "em": ("#56B4E9", "P"),
+    "random": ("#808080", "X"),
+    "cloglog": ("#999933", "h"),
+    "dropout": ("#661188", "p"),
+}
+
+
+def style(name: str) -> dict[str, Any]:
+    """The same look in every figure. The marker tells methods apart without colour."""
+    colour, marker = _LOOKS.get(name, ("black", "d"))
+    return {"color": colour, "marker": marker, "label": name}
+
+
+def forest(table: pd.DataFrame) -> Figure:
+    """One panel a term, since coefficients in different units cannot share an axis."""
+    terms, methods = table.index.unique("term"), table.index.unique("method")
+    figure, panels = _panels(terms, (1, 0.3), 0.8 + 0.2 * len(methods), sharey=True)
+    for term, ax in panels.items():
+        for k, (method, row) in enumerate(table.loc[term].iterrows()):
+            ax.errorbar(row.coef, k, xerr=row.upper - row.coef, markersize=5, **style(method))
+        ax.axvline(0, color="0.5", linewidth=0.8)
+        ax.locator_params("x", nbins=5)
+    first = panels[terms[0]]
+    first.set(yticks=range(len(methods)), yticklabels=methods, ylim=(len(methods) - 0.5, -0.5))
+    figure.supxlabel("coefficient and 95% interval", size="medium")
+    return figure
 
 
 def survival(bands: pd.DataFrame, labels: pd.Index, level: float) -> Figure:
@@ -40,28 +73,37 @@ def hazard_ratios(periods: pd.DataFrame, likelihood: str, ratio_name: str) -> Fi
     terms = periods.index.unique()
     if len(terms) > MAX_PANELS:
         raise InputError(f"The plot has room for {MAX_PANELS} coefficients, not {len(terms)}.")
-    columns = min(len(terms), 3)
-    rows = -(-len(terms) // columns)
-    size = 1.5 + 3 * columns, 0.9 + 2.4 * rows
-    figure, axes = plt.subplots(rows, columns, figsize=size, squeeze=False, layout="constrained")
-    for ax, term in zip(axes.flat, terms, strict=False):
+    figure, panels = _panels(terms, (1.5, 0.9), 2.4)
+    for term, ax in panels.items():
         own = periods.loc[[term]]
         limits = own[["lower", "coef", "upper", "overall"]].clip(-50, 50)
         lower, ratio, upper, overall = np.exp(limits.to_numpy().T)
         spans = np.abs([own.time - own.start, own.end - own.time])
         ax.errorbar(own.time, ratio, [ratio - lower, upper - ratio], spans, "o", ms=4, lw=1)
         ax.axhline(overall[0], color="0.3", linestyle="--", lw=1)
-        ax.set_title(term, parse_math=False, size="medium")
         ax.set_yscale("log")
         _plain_ticks(ax)
-    for ax in axes.flat[len(terms) :]:
-        ax.remove()
     figure.suptitle(
         f"By period with 95% intervals, and overall (dashed): {likelihood} likelihood", size="small"
     )
     figure.supxlabel("time", size="medium")
     figure.supylabel(ratio_name, size="medium")
     return figure
+
+
+def _panels(
+    terms: pd.Index, margins: tuple[float, float], height: float, sharey: bool = False
+) -> tuple[Figure, dict[str, Axes]]:
+    """A titled panel for each term, in rows of three. Sizes are in inches."""
+    columns, rows = min(len(terms), 3), ceil(len(terms) / 3)
+    size = margins[0] + 3 * columns, margins[1] + height * rows
+    figure = plt.figure(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, sharey=sharey, squeeze=False).ravel()
+    for ax in axes[len(terms) :]:
+        ax.remove()
+    for ax, term in zip(axes, terms, strict=False):
+        ax.set_title(term, parse_math=False, size="medium")
+    return figure, dict(zip(terms, axes, strict=False))
 
 
 def _plain_ticks(ax: Axes) -> None:
