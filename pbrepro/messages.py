@@ -52,5 +52,5 @@ def _in_python(value: Any) -> str:
 
 def _as_option(name: str, value: Any) -> str:
     values = value if isinstance(value, list | tuple) else [value]
-    words = [str(value) for value in values if value is not True and value is not ...]
+    words = [str(one) for one in values if one is not True and one is not ...]
     return shlex.join([f"--{name.replace('_', '-')}", *words])

@@ -127,7 +127,8 @@ def fit_model(model: Model, asked: Method, variance: str, firth: bool) -> Fit:
     method = method.fitted(estimate)
     with np.errstate(all=None if estimate.converged else "ignore"):
         whitened = method.covariance(risk, estimate, variance)
-        cov, (hazard, shift) = basis @ whitened @ basis.T, jumps_of(risk, method, estimate)
+        cov = basis @ whitened @ basis.T
+        hazard, shift = jumps_of(risk, method, estimate)
     if estimate.converged and not (cov.diagonal() > 0).all():
         others = ", ".join(other for other in method.variances if other != variance)
         raise InputError(f"{call(variance=variance)} is not positive here. Try one of {others}.")

@@ -246,3 +246,9 @@ def test_the_spelling_of_one_run_does_not_outlast_it(run, gehan):
 def test_json_keeps_the_spelling_of_python(run):
     words = "fit", DATA / "inputs" / "matched_pairs.csv", "--formula", "x", "--strata", "set"
     assert 'Use ties="discrete"' in json.loads(run(*words, "--format", "json")[1])["notes"][0]
+
+
+def test_the_version_is_the_one_to_cite(run, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        run("--version")
+    assert f"\nversion: {capsys.readouterr().out}" in (ROOT / "CITATION.cff").read_text("utf-8")

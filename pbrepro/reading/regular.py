@@ -88,4 +88,6 @@ def _converted(parsed: Any) -> pd.DataFrame | None:
     table = pd.DataFrame(columns, copy=False)
     if table.isna().all(axis=1).any():  # perhaps a blank row, which is skipped
         return None
-    return None if "" in table and not table.pop("").is_unique else table  # R's row labels
+    if "" in table and not table.pop("").is_unique:  # no row labels from R or pandas, then
+        return None
+    return table

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pbrepro.kernels.grouped import Intervals, grouped_hazard
+from pbrepro.kernels.parts import Parts
 from pbrepro.kernels.risksets import Array, RiskSets
 from pbrepro.messages import call
-from pbrepro.newton import Estimate
-from pbrepro.ties.marginal import Marginal
+from pbrepro.newton import Estimate, Objective, Point
+from pbrepro.ties.efron import Refinement
 from pbrepro.ties.method import Doubt
 from pbrepro.ties.reliability import against_marginal, without_the_extras
 
 
 @dataclass(frozen=True)
-class Cloglog(Marginal):
+class Cloglog(Refinement):
     """Prentice and Gloeckler (1978): the product of Cho, Hong and Du's (11) over the times.
 
     Each time's hazard is profiled out. The fit equals that of a binomial model with the
@@ -23,8 +25,21 @@ class Cloglog(Marginal):
 
     name = "cloglog"
     title = "grouped-data maximum likelihood"
+    variances = ("model", "observed", "robust")
     takes_weights = takes_dropouts = True
-    takes_firth = integrates = False
+    has_parts = has_bands = True
+
+    def likelihood(self, risk: RiskSets) -> Objective:
+        return lambda beta: Intervals(risk, beta, integrate=False).point
+
+    def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
+        return grouped_hazard(risk, estimate.beta)
+
+    def parts(self, risk: RiskSets, beta: Array) -> Parts:
+        return Intervals(risk, beta, integrate=False).parts()
+
+    def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
+        return Intervals(risk, beta, integrate=False, by_time=weights).point
 
     def doubt(self, risk: RiskSets, estimate: Estimate, cov: Array) -> Doubt | None:
         if np.array_equal(risk.weight, risk.count):

@@ -1,7 +1,6 @@
 """Kalbfleisch and Prentice's marginal likelihood."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from pbrepro.kernels.grouped import Intervals, grouped_hazard
 from pbrepro.kernels.parts import Parts
@@ -23,19 +22,18 @@ class Marginal(Refinement):
     variances = ("model", "observed", "robust")
     takes_firth = True
     has_parts = has_bands = True
-    integrates: ClassVar[bool] = True  # over each interval's hazard, which cloglog maximises over
 
     def likelihood(self, risk: RiskSets) -> Objective:
-        return lambda beta: Intervals(risk, beta, self.integrates).point
+        return lambda beta: Intervals(risk, beta, integrate=True).point
 
     def hazard(self, risk: RiskSets, estimate: Estimate) -> Array:
         return grouped_hazard(risk, estimate.beta)
 
     def parts(self, risk: RiskSets, beta: Array) -> Parts:
-        return Intervals(risk, beta, self.integrates).parts()
+        return Intervals(risk, beta, integrate=True).parts()
 
     def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
-        return Intervals(risk, beta, self.integrates, by_time=weights).point
+        return Intervals(risk, beta, integrate=True, by_time=weights).point
 
     def jump_errors(self, risk: RiskSets, beta: Array) -> Parts:
         return Intervals(risk, beta, integrate=False).parts()

@@ -101,8 +101,6 @@ class WithDropouts(Cloglog):
         best, p = _best_gamma(risk, beta, self.joint), len(beta)
         return Competing(risk, best.beta).parts(best.point.information[p:, p:])
 
-    jump_errors = parts
-
     def by_time(self, risk: RiskSets, beta: Array, weights: Array) -> Point:
         return Competing(risk, _best_gamma(risk, beta, self.joint).beta, weights).point
 
