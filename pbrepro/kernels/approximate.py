@@ -31,7 +31,7 @@ class Times(NamedTuple):
     terms: Array  # how many denominators each has
     weight: Array  # of each time in the score and the information
     survivors: Array  # filled in: their Σ r, then their Σ r·x
-    scratch: Array  # for `spread`
+    scratch: Array  # for `spread`, which leaves it zero unless it is `survivors` itself
     hazard: Array  # filled in: Σ g / total, which a survivor meets; then two rows for `gather`
     moments: Array  # filled in: a record of `MOMENTS`
 
@@ -58,7 +58,7 @@ class Approximation:
         terms = risk.failures if efron else risk.every_time
         weight = risk.every_time if by_time is None else by_time
         survivors = np.empty((size, 1 + x.shape[1]))
-        scratch = survivors if risk.entry is None else np.empty_like(survivors)
+        scratch = survivors if risk.entry is None else np.zeros_like(survivors)
         hazard, moments = np.empty((3, size)), np.empty(size, MOMENTS)
         self.risk, self.rows = risk, Rows(risk.weight, x, np.empty(n), np.empty(n))
         self.times = Times(risk.ties, terms, weight, survivors, scratch, hazard, moments)
@@ -112,9 +112,11 @@ def _evaluate(
     for i in range(len(r)):
         rows.weighted[i], rows.expected[i] = rows.weight[i] * r[i], 0.0
     for k in range(times.survivors.size):
-        times.survivors.flat[k] = times.scratch.flat[k] = 0.0
+        times.survivors.flat[k] = 0.0
     spread(bundles, rows.weighted, rows.x, times.survivors, times.scratch)
     loglik = _factors(rows, times, eta, totals)
+    if rows.x.shape[1] == 0:  # no derivatives are wanted
+        return loglik
     gather(bundles, times.hazard[1], rows.expected, times.hazard[2])
     for j in range(len(times.ties)):
         for i in range(times.ties[j, 0], times.ties[j, 1]):
