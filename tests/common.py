@@ -18,6 +18,8 @@ RULE = (
     "and use the dropout fit, unless follow-up could end only at an interval's end (then use the "
     "marginal)."
 )
+#: The two calls for rounded times, on which the guide, `compare` and the warnings must agree.
+DROPOUT, MARGINAL = 'ties="cloglog", dropout=True', 'ties="marginal"'
 
 
 def derivative(f, at, h=1e-3):

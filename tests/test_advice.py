@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from common import DROPOUT, MARGINAL
 
 import pbrepro
 from pbrepro import compare, datasets
@@ -11,7 +12,6 @@ from pbrepro.advice import QUESTION
 from pbrepro.simulate import Cho
 
 QUICK = ["pb", "breslow", "efron", "discrete", "marginal", "cloglog"]
-DROPOUT, MARGINAL = 'ties="cloglog", dropout=True', 'ties="marginal"'
 MODELS = {
     "bladder": {"time": "time"},
     "gehan": {"time": "time"},

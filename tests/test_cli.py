@@ -223,7 +223,8 @@ def test_both_spellings_of_a_call(arguments, python, shell):
 
 def test_no_message_spells_a_call_by_hand():
     """The command line would print it in Python's spelling."""
-    spelt = re.compile(r"\b(ties|variance|dropout|firth|transform|between|strata|cluster|entry)=")
+    names = "ties|variance|dropout|firth|transform|between|strata|cluster|entry|offset|event_value"
+    spelt = re.compile(rf"\b({names})=")
     for path in (ROOT / "pbrepro").rglob("*.py"):
         if "studies" not in path.parts:
             nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
@@ -241,6 +242,14 @@ def test_the_spelling_of_one_run_does_not_outlast_it(run, gehan):
     assert "--ties pb does not take firth" in run("fit", GEHAN, "--firth")[2]
     with pytest.raises(pbrepro.InputError, match='ties="pb" does not take firth'):
         pbrepro.fit(gehan, firth=True)
+
+
+def test_a_fits_methods_are_named_as_options(run):
+    words = "fit", GEHAN, "--ties", "efron"
+    report = " ".join(run(*words, "--firth")[1].split())
+    assert "Use --intervals profile and --test-terms." in report
+    refusal = run(*words, "--variance", "robust", "--intervals", "profile")[2]
+    assert "Use --intervals wald," in refusal
 
 
 def test_json_keeps_the_spelling_of_python(run):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import jupytext
 import nbformat
 import pytest
-from common import ROOT, RULE, run_cells
+from common import DROPOUT, MARGINAL, ROOT, RULE, run_cells
 
 from pbrepro import simulate
 from pbrepro.studies.running import execute
@@ -201,4 +201,5 @@ def test_a_lecture_gives_the_packages_rule(name):
 def test_the_readme_gives_the_rule_and_the_guide():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert dict(re.findall(r"(?m)^\| (.*) \| `((?:ties|between)=.*)` \|$", readme)) == GUIDE
+    assert list(GUIDE.values())[:2] == [DROPOUT, MARGINAL]
     assert RULE in " ".join(readme.replace("*", "").split())
